@@ -1,0 +1,27 @@
+"""Differentiable linear response of the uniform electron gas, in JAX.
+
+The public interface is the names in `__all__`; the modules that define them are private.
+Arguments come as wavevector, rs, frequency, in Hartree atomic units. Equation, table and section
+numbers refer to A. D. Kaplan and C. A. Kukkonen, arXiv:2303.08626, and its supplement.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+__version__ = "0.1.0"
+
+if _typing.TYPE_CHECKING:
+    from akck_jax._public import *  # noqa: F403
+else:
+    # JAX is imported when a name is first used, so that `akck --help` does not wait for it.
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            public = _importlib.import_module("akck_jax._public")
+            globals().update({n: getattr(public, n) for n in [*public.__all__, "__all__"]})
+        if name not in globals():
+            raise AttributeError(f"module 'akck_jax' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

@@ -1,0 +1,88 @@
+"""How arguments become arrays, and how a formula becomes a compiled function."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+ArrayLike: TypeAlias = jax.typing.ArrayLike | Sequence[Any]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_SEQUENCES = (list, tuple, range)
+
+
+def precision(*values: Any) -> np.dtype:
+    """The real dtype to compute in: the widest that an array among `values` has.
+
+    Python numbers and integers have no say; with only those, JAX's x64 switch decides.
+    """
+    types = [jax.typeof(listless(value)) for value in values if value is not None]
+    bits = [
+        jnp.finfo(t.dtype).bits
+        for t in types
+        if jnp.issubdtype(t.dtype, jnp.inexact) and not t.weak_type
+    ]
+    return jax.dtypes.canonicalize_dtype(np.float64 if max(bits, default=64) > 32 else np.float32)
+
+
+def floats(*values: ArrayLike) -> list[Array]:
+    """Real arrays of one precision and one rank.
+
+    They are not broadcast, so what depends on rs alone is still computed once for each rs.
+    """
+    arrays = [jnp.asarray(value) for value in values]
+    if any(jnp.iscomplexobj(a) for a in arrays):
+        raise TypeError("expected real numbers; at imaginary frequency iu, pass the real u")
+    dtype, rank = precision(*arrays), max(a.ndim for a in arrays)
+    if all(a.weak_type for a in arrays):  # as in jax.numpy, Python numbers do not widen float32
+        arrays = [a * 1.0 for a in arrays]
+    else:
+        arrays = [a.astype(dtype) for a in arrays]
+    return [jnp.expand_dims(a, range(rank - a.ndim)) for a in arrays]
+
+
+def cast(tree: T, like: Array) -> T:
+    """A pytree of parameters in the precision of `like`."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(like.dtype), tree)
+
+
+def nan_unless(valid: Array, value: Array | float) -> Array:
+    """`value`, but NaN where it is not valid. A product, so that derivatives are NaN there too."""
+    return value * jnp.where(valid, 1.0, jnp.nan)
+
+
+def choose(options: Mapping[str, T], name: object, what: str) -> T:
+    """Look an option up by name, with an error that lists the choices."""
+    if not isinstance(name, str) or name not in options:
+        raise ValueError(f"unknown {what} {name!r}: choose from {', '.join(options)}")
+    return options[name]
+
+
+def listless(value: Any) -> Any:
+    """A list as one array, since `jit` would make an argument of each of its elements."""
+    return jnp.asarray(value) if type(value) in _SEQUENCES else value
+
+
+@jax.tree_util.register_static
+class _Name(str):
+    """A string that `jit` takes as a compile-time constant."""
+
+
+def _argument(value: Any) -> Any:
+    return _Name(value) if isinstance(value, str) else listless(value)
+
+
+def compiled(formula: Callable[P, T], static: Sequence[str] = ()) -> Callable[P, T]:
+    """`jax.jit` for a public function, which may also be given lists and names."""
+    jitted = jax.jit(formula, static_argnames=static)
+
+    @functools.wraps(formula)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        return jitted(*map(_argument, args), **{k: _argument(v) for k, v in kwargs.items()})
+
+    return call

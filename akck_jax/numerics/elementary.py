@@ -1,0 +1,99 @@
+"""Elementary functions in forms that do not cancel, and that XLA fuses into one loop."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def epsilon(x: Array) -> float:
+    """Machine epsilon in the precision of x."""
+    return float(jnp.finfo(x.dtype).eps)
+
+
+def at_most(x: Array, bound: Array | float) -> Array:
+    """`jnp.minimum`, in fewer instructions, and with the whole derivative of x at a tie."""
+    return jnp.where(x > bound, bound, x)
+
+
+def at_least(x: Array, bound: Array | float) -> Array:
+    """`jnp.maximum`, in fewer instructions, and with the whole derivative of x at a tie."""
+    return jnp.where(x < bound, bound, x)
+
+
+def polynomial(x: Array, coefficients: Sequence[Array | float]) -> Array:
+    """c0 + c1 x + c2 x² + …, by Horner's rule."""
+    total = coefficients[-1] * x + coefficients[-2]
+    for c in reversed(coefficients[:-2]):
+        total = total * x + c
+    return total
+
+
+def series_length(x: Array, ratio: float) -> int:
+    """How many terms, each `ratio` times the last, leave an error below epsilon."""
+    return math.ceil(math.log(epsilon(x)) / math.log(ratio))
+
+
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """1/x, whose derivatives reuse it. Those of a plain quotient each divide again."""
+    return 1 / x
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    r = reciprocal(*primals)
+    return r, -(r * tangents[0]) * r
+
+
+@jax.custom_jvp
+def log1p_reciprocal(x: Array) -> Array:
+    """ln(1 + 1/x) for x > 0, to rounding. All its derivatives share one division.
+
+    XLA's own float64 logarithm is a scalar call on CPUs, and took half the time of G+. This one
+    is plain arithmetic, which vectorises: (1 + x)/x = 2ᵏ (1 + s)/(1 − s) with |s| ≤ 1/5, where k
+    comes from the bit patterns, and the logarithm is k ln 2 + 2 artanh s.
+    """
+    info = jnp.finfo(x.dtype)
+    above, below = (jax.lax.bitcast_convert_type(v, f"int{info.bits}") for v in (1 + x, x))
+    k = (above - below + (1 << info.nmant - 1)) >> info.nmant
+    scaled = jax.lax.bitcast_convert_type(below + (k << info.nmant), x.dtype)  # 2ᵏ x
+    s = (1 + (x - scaled)) * reciprocal(1 + x + scaled)
+    artanh = s * polynomial(s**2, [1 / (2 * m + 1) for m in range(series_length(x, 1 / 25) - 1)])
+    return math.log(2) * k.astype(x.dtype) + 2 * artanh
+
+
+@log1p_reciprocal.defjvp
+def _log1p_reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (x,), (dx,) = primals, tangents
+    return log1p_reciprocal(x), -dx * reciprocal(x * (1 + x))
+
+
+def _exprel_series(x: Array, bound: float) -> Array:
+    """(eˣ − 1)/x to rounding, for |x| up to `bound`."""
+    terms = next(k for k in range(2, 99) if bound**k / math.factorial(k + 1) < epsilon(x))
+    return polynomial(x, [1 / math.factorial(k + 1) for k in range(terms)])
+
+
+def scaled_expm1(x: Array, shift: Array | float) -> Array:
+    """e^shift (eˣ − 1), with one exponential of x and no overflow. It loses at most five bits."""
+    small, scale = jnp.abs(x) < 1 / 32, jnp.exp(shift)
+    return jnp.where(small, scale * x * _exprel_series(x, 1 / 32), jnp.exp(x + shift) - scale)
+
+
+def exprel(x: Array) -> Array:
+    """(eˣ − 1)/x, smooth through x = 0."""
+    small = jnp.abs(x) < 1 / 2
+    large = jnp.where(small, 1, x)
+    series = _exprel_series(jnp.where(small, x, 0), 1 / 2)
+    return jnp.where(small, series, (jnp.exp(large) - 1) * reciprocal(large))
+
+
+def log1prel(x: Array) -> Array:
+    """ln(1 + x)/x for real or complex x, smooth through x = 0."""
+    small = jnp.abs(x) < 1 / 32
+    large = jnp.where(small, 1, x)
+    series = [(-1) ** k / (k + 1) for k in range(series_length(x, 1 / 32))]
+    return jnp.where(small, polynomial(jnp.where(small, x, 0), series), jnp.log1p(large) / large)

@@ -1,0 +1,31 @@
+"""What the tests share: reference tables, seeded samples and comparisons."""
+
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+KF_RS = (9 * np.pi / 4) ** (1 / 3)
+KERNELS = ["akck", "rpa", "alda", "corradini", "ra", "ra_static", "rmcp07"]
+
+
+def reference(name, kernel=None):
+    path = ROOT / "tests" / "reference" / f"{name}.csv"
+    table = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+    return table if kernel is None else table[table["kernel"] == kernel]
+
+
+def log_uniform(seed, n, *ranges):
+    """n seeded points for each (low, high)."""
+    rng = np.random.default_rng(seed)
+    return [np.exp(rng.uniform(np.log(low), np.log(high), n)) for low, high in ranges]
+
+
+def close(actual, expected, rtol=0.0, atol=0.0):
+    """Unlike NumPy's default, NaN equals nothing."""
+    np.testing.assert_allclose(np.asarray(actual), expected, rtol, atol, equal_nan=False)
+
+
+def central_difference(f, x, step=1e-5):
+    h = step * abs(x)
+    return (np.asarray(f(x + h)) - np.asarray(f(x - h))) / (2 * h)
