@@ -1,0 +1,1 @@
+"""Energies of the uniform gas, and their derivatives."""

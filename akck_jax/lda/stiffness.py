@@ -1,0 +1,86 @@
+"""The spin stiffness α = ∂²ε/∂ζ² at ζ = 0, and the spin susceptibility that follows from it."""
+
+import dataclasses
+import functools
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.gas import KF_RS
+from akck_jax.lda.correlation import CORRELATION, PerdewWang, Terms
+from akck_jax.lda.energy import eps_x, root
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, compiled, floats, nan_unless
+from akck_jax.numerics.calculus import Function, derivative
+from akck_jax.numerics.params import Params
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class StiffnessParams(Params):
+    """The parameters of α_c(rs) in Perdew and Wang's form (Eq. 18), in atomic units."""
+
+    A: Array | float
+    alpha1: Array | float
+    beta1: Array | float
+    beta2: Array | float
+    beta3: Array | float
+    beta4: Array | float
+
+
+STIFFNESS_REVISED = StiffnessParams(
+    0.016886864, 0.086888870, 10.357564711, 3.623216709, 0.439233491, 0.411840739
+)
+"""The paper's revised spin stiffness (Table II)."""
+
+StiffnessModel: TypeAlias = str | StiffnessParams
+_MODELS: dict[str, Terms | StiffnessParams] = {**CORRELATION, "revised": STIFFNESS_REVISED}
+
+
+def _curvature(eps: Function, like: Array) -> Array:
+    """∂²ε/∂ζ² at ζ = 0."""
+    return derivative(derivative(eps))(jnp.zeros((), like.dtype))
+
+
+@compiled
+def spin_stiffness(rs: ArrayLike, model: StiffnessModel = "pw92") -> Array:
+    """The correlation spin stiffness α_c = ∂²ε_c/∂ζ² at ζ = 0, in hartree.
+
+    `model` is "pw92" or "pz81", whose energies are differentiated; "revised", the paper's fit
+    (Eq. 18 and Table II); or `StiffnessParams` of your own.
+
+    >>> print(f"{akck.spin_stiffness(20):.6f} {akck.spin_stiffness(20, 'revised'):.6f}")
+    0.007848 0.008106
+    """
+    t = root(*floats(rs))
+    form = model if isinstance(model, StiffnessParams) else choose(_MODELS, model, "spin stiffness")
+    if isinstance(form, StiffnessParams):
+        return -PerdewWang(**vars(cast(form, t)))(t)
+    weighted = [(energy(t), _curvature(weight, t)) for energy, weight in form]
+    # The weights are constants, so the compiler drops a term whose weight is zero.
+    return functools.reduce(jnp.add, (jnp.where(w == 0, 0, eps * w) for eps, w in weighted))
+
+
+def scaled_xc_stiffness(rs: Array, model: StiffnessModel) -> Array:
+    """α_xc/kF. Exchange is proportional to kF, so its share is the same at every density."""
+    exchange = _curvature(lambda zeta: eps_x(KF_RS, zeta), rs)
+    return exchange + spin_stiffness(rs, model) * (rs / KF_RS)
+
+
+def inverse_enhancement(rs: Array, model: StiffnessModel) -> Array:
+    """χ_s⁰/χ_s = 1 + 3α_xc/kF², which passes through zero at a ferromagnetic instability."""
+    return 1 + 3 * scaled_xc_stiffness(rs, model) * (rs / KF_RS)
+
+
+@compiled
+def susceptibility_enhancement(rs: ArrayLike, model: StiffnessModel = "pw92") -> Array:
+    """χ_s/χ_s⁰ = 1/(1 + 3α_xc/kF²), dimensionless (Eq. 17); `model` as in `spin_stiffness`.
+
+    It is NaN where the model makes the gas ferromagnetic, as "pz81" does beyond rs ≈ 103.
+
+    >>> print(f"{akck.susceptibility_enhancement(2):.6f}")
+    1.299474
+    """
+    inverse = inverse_enhancement(floats(rs)[0], model)
+    return nan_unless(inverse > 0, 1 / inverse)
