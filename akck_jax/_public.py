@@ -1,7 +1,21 @@
 """Every public name. Each is kept for good."""
 
 from akck_jax.gas import density, fermi_wavevector, plasma_frequency, wigner_seitz_radius
+from akck_jax.kernels.akck import (
+    G_MINUS,
+    G_MINUS_REVISED,
+    G_PLUS,
+    GMinusParams,
+    GPlusParams,
+    g_minus,
+    g_plus,
+    smooth_step,
+)
+from akck_jax.kernels.catalogue import f_xc
+from akck_jax.kernels.corradini import g_plus_corradini
 from akck_jax.kernels.limits import a_minus, a_plus, b_minus, b_plus, c_limit
+from akck_jax.kernels.richardson_ashcroft import g_minus_ra, g_plus_ra, ra_parts
+from akck_jax.kernels.rmcp07 import g_plus_rmcp07
 from akck_jax.lda.energy import (
     eps_c,
     eps_c_pw_rpa,
@@ -19,7 +33,12 @@ from akck_jax.lda.stiffness import (
 )
 
 __all__ = [
+    "G_MINUS",
+    "G_MINUS_REVISED",
+    "G_PLUS",
     "STIFFNESS_REVISED",
+    "GMinusParams",
+    "GPlusParams",
     "StiffnessParams",
     "a_minus",
     "a_plus",
@@ -31,9 +50,18 @@ __all__ = [
     "eps_c_pw_rpa",
     "eps_x",
     "f_alda",
+    "f_xc",
     "fermi_wavevector",
+    "g_minus",
+    "g_minus_ra",
+    "g_plus",
+    "g_plus_corradini",
+    "g_plus_ra",
+    "g_plus_rmcp07",
     "on_top_pair_distribution",
     "plasma_frequency",
+    "ra_parts",
+    "smooth_step",
     "spin_stiffness",
     "stiffness_constant",
     "stiffness_expansion",
