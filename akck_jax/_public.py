@@ -31,6 +31,7 @@ from akck_jax.lda.stiffness import (
     spin_stiffness,
     susceptibility_enhancement,
 )
+from akck_jax.response.lindhard import lindhard, lindhard_imag
 
 __all__ = [
     "G_MINUS",
@@ -58,6 +59,8 @@ __all__ = [
     "g_plus_corradini",
     "g_plus_ra",
     "g_plus_rmcp07",
+    "lindhard",
+    "lindhard_imag",
     "on_top_pair_distribution",
     "plasma_frequency",
     "ra_parts",

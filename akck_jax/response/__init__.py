@@ -1,0 +1,1 @@
+"""The Lindhard function, Dyson's equation, and what follows from them."""
