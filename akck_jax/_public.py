@@ -31,7 +31,10 @@ from akck_jax.lda.stiffness import (
     spin_stiffness,
     susceptibility_enhancement,
 )
+from akck_jax.response.acfdt import correlation_energy, correlation_energy_error
+from akck_jax.response.grids import Grid
 from akck_jax.response.lindhard import lindhard, lindhard_imag
+from akck_jax.response.stability import critical_rs, critical_wavevector
 
 __all__ = [
     "G_MINUS",
@@ -40,12 +43,17 @@ __all__ = [
     "STIFFNESS_REVISED",
     "GMinusParams",
     "GPlusParams",
+    "Grid",
     "StiffnessParams",
     "a_minus",
     "a_plus",
     "b_minus",
     "b_plus",
     "c_limit",
+    "correlation_energy",
+    "correlation_energy_error",
+    "critical_rs",
+    "critical_wavevector",
     "density",
     "eps_c",
     "eps_c_pw_rpa",
