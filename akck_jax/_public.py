@@ -32,9 +32,19 @@ from akck_jax.lda.stiffness import (
     susceptibility_enhancement,
 )
 from akck_jax.response.acfdt import correlation_energy, correlation_energy_error
+from akck_jax.response.dyson import (
+    density_response,
+    dielectric_function,
+    dynamic_structure_factor,
+    g_from_response,
+    kukkonen_overhauser,
+    loss_function,
+    spin_response,
+)
 from akck_jax.response.grids import Grid
 from akck_jax.response.lindhard import lindhard, lindhard_imag
 from akck_jax.response.stability import critical_rs, critical_wavevector
+from akck_jax.response.structure import plasmon_frequency, structure_factor
 
 __all__ = [
     "G_MINUS",
@@ -55,27 +65,36 @@ __all__ = [
     "critical_rs",
     "critical_wavevector",
     "density",
+    "density_response",
+    "dielectric_function",
+    "dynamic_structure_factor",
     "eps_c",
     "eps_c_pw_rpa",
     "eps_x",
     "f_alda",
     "f_xc",
     "fermi_wavevector",
+    "g_from_response",
     "g_minus",
     "g_minus_ra",
     "g_plus",
     "g_plus_corradini",
     "g_plus_ra",
     "g_plus_rmcp07",
+    "kukkonen_overhauser",
     "lindhard",
     "lindhard_imag",
+    "loss_function",
     "on_top_pair_distribution",
     "plasma_frequency",
+    "plasmon_frequency",
     "ra_parts",
     "smooth_step",
+    "spin_response",
     "spin_stiffness",
     "stiffness_constant",
     "stiffness_expansion",
+    "structure_factor",
     "susceptibility_enhancement",
     "wigner_seitz_radius",
     "xc_energy_density",
