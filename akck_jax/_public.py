@@ -42,6 +42,7 @@ from akck_jax.response.dyson import (
     spin_response,
 )
 from akck_jax.response.grids import Grid
+from akck_jax.response.inhomogeneous import apply_kernel, kernel_matrix
 from akck_jax.response.lindhard import lindhard, lindhard_imag
 from akck_jax.response.stability import critical_rs, critical_wavevector
 from akck_jax.response.structure import plasmon_frequency, structure_factor
@@ -57,6 +58,7 @@ __all__ = [
     "StiffnessParams",
     "a_minus",
     "a_plus",
+    "apply_kernel",
     "b_minus",
     "b_plus",
     "c_limit",
@@ -81,6 +83,7 @@ __all__ = [
     "g_plus_corradini",
     "g_plus_ra",
     "g_plus_rmcp07",
+    "kernel_matrix",
     "kukkonen_overhauser",
     "lindhard",
     "lindhard_imag",
