@@ -40,15 +40,13 @@ def half_line(n: int) -> Rule:
     return mapped(n, lambda t: 2 * t**2 / (1 - t))
 
 
-def accumulate(
-    term: Callable[[Any], Array], nodes: Any, zero: Array, unroll: bool = False
-) -> Array:
+def accumulate(term: Callable[[Any], Array], nodes: Any, zero: Array, unroll: int = 1) -> Array:
     """Σ term(node) over the leading axis of the pytree `nodes`, one node at a time.
 
     Gradients compute each term again rather than store it. The loop is over nodes and never
     over a batch, so a batch may be sharded or added by `vmap`.
     """
-    step = term if unroll else jax.checkpoint(term, prevent_cse=False)
+    step = jax.checkpoint(term, prevent_cse=False)
     return jax.lax.scan(lambda total, node: (total + step(node), None), zero, nodes, unroll=unroll)[
         0
     ]

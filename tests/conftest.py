@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -5,8 +6,12 @@ import pytest
 
 # Most of the suite's time is compilation. Set XLA_FLAGS, even to nothing, to optimise in full.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.set_threshold(200_000)  # tracing makes many objects, and few cycles
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_platforms", "cpu")
+jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
@@ -23,3 +28,18 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def have_tables(tmp_path_factory):
+    """Whether AKCK_DATA was set. If not, it names an empty folder, so that nothing downloads."""
+    if os.environ.get("AKCK_DATA"):
+        return True
+    os.environ["AKCK_DATA"] = str(tmp_path_factory.mktemp("no-tables"))
+    return False
+
+
+@pytest.fixture
+def paper_tables(have_tables):
+    if not have_tables:
+        pytest.skip("needs the paper's QMC tables: set AKCK_DATA to their folder")

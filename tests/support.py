@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+import akck_jax as akck
+
 ROOT = Path(__file__).parent.parent
 KF_RS = (9 * np.pi / 4) ** (1 / 3)
 KERNELS = ["akck", "rpa", "alda", "corradini", "ra", "ra_static", "rmcp07"]
@@ -29,3 +31,11 @@ def close(actual, expected, rtol=0.0, atol=0.0):
 def central_difference(f, x, step=1e-5):
     h = step * abs(x)
     return (np.asarray(f(x + h)) - np.asarray(f(x - h))) / (2 * h)
+
+
+def synthetic(G, params, densities=(1, 2, 5, 10), noise=1.0):
+    """85 points around a known model: as many as the paper's, so that they compile once."""
+    rs, x = np.resize(np.array(densities, float), 85), np.linspace(0.1, 4, 85)
+    q, error = x * KF_RS / rs, 0.002 + 0.004 * x
+    scatter = noise * error * np.random.default_rng(0).normal(size=85)
+    return akck.QMCData(q, rs, np.asarray(G(q, rs, params)) + scatter, error)

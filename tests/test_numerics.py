@@ -23,7 +23,8 @@ def test_series_join_their_closed_forms():
     x = jnp.concatenate([x, -x])
     close(exprel(x), oracle.at(lambda x: mp.expm1(x) / x, x), 2e-15)
     close(log1prel(x), oracle.at(lambda x: mp.log1p(x) / x, x), 3e-14)
-    close(scaled_expm1(x, -3.0), oracle.at(lambda x: mp.expm1(x) * mp.exp(-3), x), 3e-14)
+    close(scaled_expm1(x, jnp.asarray(3.0)), oracle.at(lambda x: mp.expm1(x) / 8, x), 2e-15)
+    close(scaled_expm1(jnp.asarray(1e3), jnp.asarray(1440.0)), float(mp.exp(1000) / 2**1440), 1e-12)
 
 
 def same_program(f, g):

@@ -49,52 +49,50 @@ G_MINUS = GMinusParams(-0.00105483, 0.0157086, 0.345319, 2.850094, 0.935840)
 G_MINUS_REVISED = GMinusParams(-0.000519869, 0.0153111, 0.356524, 2.824663, 0.927550, "revised")
 
 
-def _before_the_end(y: Array, beta: Array | float, gamma: Array | float) -> Array:
-    """y, held where H has fallen to the cube root of the least float and can be left out."""
-    return at_most(y, gamma + math.log(jnp.finfo(y.dtype).max) / 3 / jnp.abs(beta))
+def _step(
+    y: Array, beta: Array | float, gamma: Array | float, least: float
+) -> tuple[Array, Array, Array]:
+    """H = before/(before + after), where before ∝ e^(βγ) − 1 and after ∝ e^(βy) − 1; and y.
 
-
-def _step(y: Array, beta: Array | float, gamma: Array | float) -> tuple[Array, Array]:
-    """Two weights in the ratio of H to 1 − H: e^(βγ) − 1 and e^(βy) − 1.
-
-    Both are divided by e^(βγ), so that a sharp step does not overflow.
+    The common factor keeps a sharp step from overflowing, and y is held where H reaches `least`.
     """
-    after = scaled_expm1(beta * _before_the_end(y, beta, gamma), -beta * gamma)
-    return -jnp.expm1(-beta * gamma), after
+    y, middle = at_most(y, gamma - math.log(least) / jnp.abs(beta)), jnp.asarray(beta * gamma)
+    shift = jnp.floor(at_least(middle, 0) / math.log(2))
+    return scaled_expm1(middle, shift), scaled_expm1(beta * y, shift), y
 
 
 @compiled
 def smooth_step(y: ArrayLike, beta: ArrayLike, gamma: ArrayLike) -> Array:
     """The step H(y; β, γ) of Eq. 5, with H(0) = 1, H(γ) = ½ and H(∞) = 0; all dimensionless."""
     y, beta, gamma = floats(y, beta, gamma)
-    before, after = _step(y, beta, gamma)
-    return jnp.where(y > _before_the_end(y, beta, gamma), 0, before * reciprocal(before + after))
+    before, after, held = _step(y, beta, gamma, float(jnp.finfo(y.dtype).tiny) ** (1 / 3))
+    return jnp.where(y > held, 0, before * reciprocal(before + after))
 
 
-def _model(x: Array, rs: Array, A: Array, B: Array, a: LFFParams) -> Array:
-    """G/x² = (A + α x⁴) H + (C + B/x²)(1 − H), at H(x⁴/16; a3, a4): Eqs. 3 and 4."""
-    a, x2 = cast(a, rs), bounded_square(x)
-    # The floor is below rounding. It lets 1/x² be written as x²/16y, which is smooth at x = 0.
-    y = at_least(x2**2 / 16, epsilon(x) / 64)
+def _model(x: Array, rs: Array, A: Array, B: Array, a: LFFParams, reduced: bool) -> Array:
+    """G = x² (A + α x⁴) H + (C x² + B)(1 − H) at H(x⁴/16; a3, a4), or if `reduced` G/x²."""
+    a, x2, y = cast(a, rs), x**2, (x**2) ** 2 / 16
+    if reduced:  # 1/x² as x²/16y is smooth at x = 0, given a floor on y that is below rounding
+        y = at_least(bounded_square(x) ** 2 / 16, epsilon(x) / 64)
+        x2, B = jnp.ones_like(x), B * bounded_square(x) / 16 * reciprocal(y)
+    before, after, y = _step(y, a.a3, a.a4, least=epsilon(x) ** 1.5)
     alpha = a.a0 + a.a1 * jnp.exp(-a.a2 * rs)
-    small_q = A + alpha * 16 * _before_the_end(y, a.a3, a.a4)
-    large_q = c_limit(rs) + B * x2 / 16 * reciprocal(y)
-    before, after = _step(y, a.a3, a.a4)
+    small_q, large_q = x2 * (A + alpha * 16 * y), c_limit(rs) * x2 + B
     return (small_q * before + large_q * after) * reciprocal(before + after)
 
 
-def plus(params: GPlusParams, x: Array, rs: Array) -> Array:
-    """G+/x²."""
+def plus(params: GPlusParams, x: Array, rs: Array, reduced: bool = True) -> Array:
+    """G+/x², or G+."""
     if not isinstance(params, GPlusParams):
         raise TypeError(f"G+ takes GPlusParams, such as G_PLUS, not {type(params).__name__}")
-    return _model(x, rs, a_plus(rs), b_plus(rs), params)
+    return _model(x, rs, a_plus(rs), b_plus(rs), params, reduced)
 
 
-def minus(params: GMinusParams, x: Array, rs: Array) -> Array:
-    """G−/x²."""
+def minus(params: GMinusParams, x: Array, rs: Array, reduced: bool = True) -> Array:
+    """G−/x², or G−."""
     if not isinstance(params, GMinusParams):
         raise TypeError(f"G− takes GMinusParams, such as G_MINUS, not {type(params).__name__}")
-    return _model(x, rs, a_minus(rs, params.stiffness), b_minus(rs), params)
+    return _model(x, rs, a_minus(rs, params.stiffness), b_minus(rs), params, reduced)
 
 
 @compiled
@@ -102,11 +100,10 @@ def g_plus(q: ArrayLike, rs: ArrayLike, params: GPlusParams = G_PLUS) -> Array:
     """The static density local field factor G+ (Eq. 3), dimensionless, for q in 1/bohr.
 
     >>> print(f"{akck.g_plus(2 * akck.fermi_wavevector(2), 2):.6f}")
-    1.078094
+    1.101831
     """
     q, rs = floats(q, rs)
-    x = reduced_wavevector(q, rs)
-    return x**2 * plus(params, x, rs)
+    return plus(params, reduced_wavevector(q, rs), rs, reduced=False)
 
 
 @compiled
@@ -116,5 +113,4 @@ def g_minus(q: ArrayLike, rs: ArrayLike, params: GMinusParams = G_MINUS) -> Arra
     `G_MINUS` uses PW92's spin stiffness, and `G_MINUS_REVISED` the paper's own.
     """
     q, rs = floats(q, rs)
-    x = reduced_wavevector(q, rs)
-    return x**2 * minus(params, x, rs)
+    return minus(params, reduced_wavevector(q, rs), rs, reduced=False)

@@ -94,7 +94,8 @@ def plus_static(x: Array, rs: Array) -> Array:
 def ra_parts(q: ArrayLike, rs: ArrayLike, u: ArrayLike = 0) -> tuple[Array, Array, Array]:
     """Richardson and Ashcroft's (G_s, G_a, G_n), for q in 1/bohr and frequency iu in hartree.
 
-    They are dimensionless. Source: Kaplan and Kukkonen's supplement, Sec. S6.
+    They are dimensionless. G_n has spurious poles below rs = 0.0015 and above rs = 78.
+    Source: Kaplan and Kukkonen's supplement, Sec. S6.
     """
     q, rs, u = floats(q, rs, u)
     x, u = reduced_wavevector(q, rs), jnp.abs(reduced_frequency(u, rs)) / 2

@@ -5,9 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.gas import density, fermi_wavevector, reduced_frequency, reduced_wavevector
+from akck_jax.gas import KF_RS, fermi_wavevector, reduced_frequency, reduced_wavevector
 from akck_jax.kernels.limits import a_plus, b_plus, bounded_square, c_limit
-from akck_jax.lda.energy import eps_c_derivatives, eps_x, f_alda
+from akck_jax.lda.energy import eps_c_derivatives
 from akck_jax.numerics.arrays import ArrayLike, compiled, floats
 from akck_jax.numerics.elementary import at_most, exprel, polynomial, reciprocal
 
@@ -24,25 +24,24 @@ def _static(x2: Array, rs: Array) -> Array:
     return A * exprel(-k) - B * E * x2 * jnp.exp(-k) + C * k**2 * reciprocal(1 + k**2)
 
 
-def _gross_kohn_iwamoto(rs: Array, u: Array) -> Array:
-    """f_GKI(iu)/f_ALDA."""
-    eps, slope, _ = eps_c_derivatives(rs)
-    f_zero = f_alda(rs)
-    f_infinity = (4 * eps_x(rs) - 22 * eps - 26 * slope) / (15 * density(rs))
-    y = u * (15 * GAMMA * (f_infinity - f_zero) / (23 * math.pi)) ** (2 / 3)
+def _gross_kohn_iwamoto(rs: Array, w: Array) -> Array:
+    """f_GKI(i w kF²)/f_ALDA. f_ALDA and f∞ are −4π/kF² times A and A∞, which cannot overflow."""
+    (eps, slope, _), kF = eps_c_derivatives(rs), fermi_wavevector(rs)
+    A, A_infinity = a_plus(rs), 3 / 20 + math.pi / 20 * (22 * eps + 26 * slope) * (rs / KF_RS)
+    y = w * (60 * GAMMA / 23 * (A - A_infinity) * kF) ** (2 / 3)
     y = at_most(y, float(jnp.finfo(y.dtype).max) ** (1 / 8) / 4)  # y⁸ is finite, and j is spent
     even = polynomial(y**2, [1, 0.42106, 1.301184, 1.007578, (0.973063 / GAMMA) ** (16 / 7)])
     j = (1 - 1.219946 * y + 0.973063 * y**2) * even ** (-7 / 16)
-    return 1 + (f_infinity / f_zero - 1) * (1 - j)
+    return 1 + (A_infinity / A - 1) * (1 - j)
 
 
 def plus(x: Array, rs: Array, w: Array) -> Array:
     """G+/x²."""
     x2, kF = bounded_square(x), fermi_wavevector(rs)
-    q2_over_k2 = x2 * ((1 + kF**2) / (3.846991 + 0.471351 * kF * jnp.sqrt(kF))) ** 2
+    q2_over_k2 = x2 * ((1 + kF**2) * reciprocal(3.846991 + 0.471351 * kF * jnp.sqrt(kF))) ** 2
     s = (rs / 4.346063) ** 2
     p = 1 + (1 - s) * jnp.expm1(-0.881313 * q2_over_k2)
-    dynamic = _gross_kohn_iwamoto(rs, p * kF**2 * jnp.abs(w))
+    dynamic = _gross_kohn_iwamoto(rs, p * jnp.abs(w))
     return (1 + jnp.exp(-q2_over_k2) * (dynamic - 1)) * _static(x2, rs)
 
 

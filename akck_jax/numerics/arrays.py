@@ -48,7 +48,7 @@ def floats(*values: ArrayLike) -> list[Array]:
 
 def cast(tree: T, like: Array) -> T:
     """A pytree of parameters in the precision of `like`."""
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(like.dtype), tree)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), tree)
 
 
 def nan_unless(valid: Array, value: Array | float) -> Array:

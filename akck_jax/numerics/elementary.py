@@ -77,10 +77,30 @@ def _exprel_series(x: Array, bound: float) -> Array:
     return polynomial(x, [1 / math.factorial(k + 1) for k in range(terms)])
 
 
-def scaled_expm1(x: Array, shift: Array | float) -> Array:
-    """e^shift (eˣ − 1), with one exponential of x and no overflow. It loses at most five bits."""
-    small, scale = jnp.abs(x) < 1 / 32, jnp.exp(shift)
-    return jnp.where(small, scale * x * _exprel_series(x, 1 / 32), jnp.exp(x + shift) - scale)
+def _power_of_two(k: Array) -> Array:
+    """2ᵏ for a whole k, from its bit pattern; zero if that underflows."""
+    info = jnp.finfo(k.dtype)
+    exponent = at_least(k + (info.maxexp - 1), 0).astype(f"int{info.bits}")
+    return jax.lax.bitcast_convert_type(exponent << info.nmant, k.dtype)
+
+
+@jax.custom_jvp
+def scaled_expm1(x: Array, shift: Array) -> Array:
+    """(eˣ − 1)/2^shift for a whole, constant `shift`, even where eˣ itself would overflow.
+
+    With x = k ln 2 + r, eˣ − 1 is 2ᵏ (eʳ − 1) + (2ᵏ − 1): one short series, and no division.
+    """
+    k = jnp.floor(x / math.log(2) + 1 / 2)
+    r, scale = x - k * math.log(2), _power_of_two(k - shift)
+    return scale * r * _exprel_series(r, math.log(2) / 2) + (scale - _power_of_two(-shift))
+
+
+@scaled_expm1.defjvp
+def _scaled_expm1_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    value = scaled_expm1(*primals)
+    return value, (value + _power_of_two(-primals[1])) * tangents[0]
 
 
 def exprel(x: Array) -> Array:

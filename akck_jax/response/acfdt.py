@@ -1,6 +1,6 @@
 """The correlation energy, from the adiabatic-connection fluctuation-dissipation theorem.
 
-In x = q/kF and w = u/kF², with χ0 = −(kF/π²) L, the supplement's Eq. S12 reads
+In x = q/kF and w = u/kF², with χ0 = −(kF/π²) L, the integral of Sec. S5 reads
 
     ε_c = −(3kF/π²) ∫dλ ∫dx ∫dw  s L²/(1 + s L),    s = (4λ/πkF) [1 − G(x, λ rs, w)]/x².
 
@@ -19,37 +19,51 @@ from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
 from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
 from akck_jax.numerics.elementary import epsilon
-from akck_jax.quadrature import Rule, accumulate
+from akck_jax.quadrature import accumulate
 from akck_jax.response.grids import Grid, GridLike, PaperGrid, resolve_grid
 from akck_jax.response.lindhard import on_imaginary_axis
 from akck_jax.response.stability import is_stable
+
+_FUSED = 12
+"""Frequencies to a step of the loop. Unrolled whole, XLA would store every term of a gradient."""
+
+
+def _screened(s: Array, L: Array, weight: Array) -> Array:
+    """weight/(1 + s L), and NaN where a mode is unstable."""
+    denominator = 1 + s * L
+    return weight / jnp.where(denominator > 0, denominator, jnp.nan)
 
 
 def _integral(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
     """ε_c at one rs. It holds no array longer than the rule in x."""
     couplings, (x, dx), (w, dw) = grid._nodes(rs)
     L = on_imaginary_axis(x[None], w).L
+    weight = L**2 * dw * dx[None]
 
-    def at_coupling(node: Rule) -> Array:
-        scaled = node.nodes * rs
+    def strength(x: Array, scaled_rs: Array, w: Array | float = 0.0) -> Array:
+        return screening(scaled_rs) * (1 - kernel.g(x, scaled_rs[None], w)) / x**2
 
-        def strength(w: Array | float) -> Array:
-            return screening(scaled) * (1 - kernel.g(x, scaled[None], w)) / x**2
+    if kernel.dynamic:
+        # Half a row at a time, since the gradient of such a kernel holds dozens of arrays.
+        table = [jnp.broadcast_to(a, L.shape) for a in (x, w, L, weight)]
+        rows = [a.reshape(-1, len(x) // math.gcd(len(x), 2)) for a in table]
+        zero = jnp.zeros_like(rows[0][0] * rs)
 
-        static = None if kernel.dynamic else strength(0.0)
+        def at_coupling(scaled_rs: Array) -> Array:
+            def term(row: list[Array]) -> Array:
+                s = strength(row[0], scaled_rs, row[1])
+                return s * _screened(s, *row[2:])
 
-        def at_frequency(row: tuple[Array, Array, Array]) -> Array:
-            w, L, weight = row
-            s = strength(w) if static is None else static
-            denominator = 1 + s * L
-            return s * weight / jnp.where(denominator > 0, denominator, jnp.nan)
+            return accumulate(term, rows, zero)
+    else:
+        zero = jnp.zeros_like(x * rs)
 
-        short = not kernel.dynamic and len(w) <= 32  # unrolled, the whole sum is one fused loop
-        rows = (w, L, L**2 * dw * dx[None])
-        return node.weights * accumulate(at_frequency, rows, zero, unroll=short)
+        def at_coupling(scaled_rs: Array) -> Array:
+            s = strength(x, scaled_rs)
+            return s * accumulate(lambda row: _screened(s, *row), (L, weight), zero, _FUSED)
 
-    zero = jnp.zeros_like(x * rs)
-    return -3 * fermi_wavevector(rs) / math.pi**2 * accumulate(at_coupling, couplings, zero).sum()
+    total = accumulate(lambda node: node.weights * at_coupling(node.nodes * rs), couplings, zero)
+    return -3 * fermi_wavevector(rs) / math.pi**2 * total.sum()
 
 
 def _energy(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
@@ -60,7 +74,7 @@ def _energy(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
 def correlation_energy(
     rs: ArrayLike, kernel: KernelLike = "akck", grid: GridLike = "default"
 ) -> Array:
-    """The ACFDT correlation energy per electron, in hartree, for rs in bohr (Eq. S12).
+    """The ACFDT correlation energy per electron, in hartree, for rs in bohr (Sec. S5).
 
     `grid` is "coarse", "default", "fine", a `Grid`, or "paper" for the supplement's own, which
     is not converged. The result is NaN beyond `critical_rs(kernel)`.

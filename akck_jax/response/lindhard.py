@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, reduced_frequency, reduced_wavevector
@@ -134,7 +135,7 @@ def complex_arguments(q: ArrayLike, rs: ArrayLike, omega: ArrayLike) -> tuple[Ar
     return reduced_wavevector(q, rs), rs, w
 
 
-def continuum_edge(x: Array) -> Array:
+def continuum_edge(x: Array | np.ndarray) -> Array | np.ndarray:
     """The top of the particle-hole continuum, (q kF + q²/2)/kF²."""
     return x + x**2 / 2
 
@@ -146,7 +147,7 @@ def density_of_states(rs: Array) -> Array:
 
 @compiled
 def lindhard_imag(q: ArrayLike, rs: ArrayLike, u: ArrayLike) -> Array:
-    """χ0(q, iu), real and in 1/(hartree bohr³), for q in 1/bohr and u in hartree (Eq. S13).
+    """χ0(q, iu), real and in 1/(hartree bohr³), for q in 1/bohr and u in hartree (Sec. S5).
 
     At q = 0 it is −kF/π² if u = 0, and zero otherwise.
     """

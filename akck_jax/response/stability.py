@@ -2,12 +2,13 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, choose, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
 from akck_jax.numerics.calculus import bisect, derivative, implicit_root
 from akck_jax.response import lindhard
 
@@ -62,7 +63,7 @@ def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Arra
     def margin(rs: Array) -> Array:
         return softest_mode(kernel, channel, rs, zooms=4)[0]
 
-    ladder = jax.lax.stop_gradient(jnp.geomspace(RS_MIN, rs_max, 512, dtype=rs_max.dtype))
+    ladder = RS_MIN * jax.lax.stop_gradient(rs_max / RS_MIN) ** cast(np.linspace(0, 1, 512), rs_max)
     unstable = ~(margin(ladder) > 0)
     found, first = unstable.any(), unstable.argmax()
     rs = bisect(margin, ladder[jnp.maximum(first - 1, 0)], ladder[first])
