@@ -1,5 +1,8 @@
 """Every public name. Each is kept for good."""
 
+from akck_jax.data.published import paper_data
+from akck_jax.data.reader import read_qmc
+from akck_jax.data.table import QMCData
 from akck_jax.gas import density, fermi_wavevector, plasma_frequency, wigner_seitz_radius
 from akck_jax.kernels.akck import (
     G_MINUS,
@@ -55,6 +58,7 @@ __all__ = [
     "GMinusParams",
     "GPlusParams",
     "Grid",
+    "QMCData",
     "StiffnessParams",
     "a_minus",
     "a_plus",
@@ -89,9 +93,11 @@ __all__ = [
     "lindhard_imag",
     "loss_function",
     "on_top_pair_distribution",
+    "paper_data",
     "plasma_frequency",
     "plasmon_frequency",
     "ra_parts",
+    "read_qmc",
     "smooth_step",
     "spin_response",
     "spin_stiffness",
