@@ -3,6 +3,12 @@
 from akck_jax.data.published import paper_data
 from akck_jax.data.reader import read_qmc
 from akck_jax.data.table import QMCData
+from akck_jax.fitting.bootstrap import Bootstrap, bootstrap
+from akck_jax.fitting.driver import least_squares
+from akck_jax.fitting.levenberg_marquardt import levenberg_marquardt
+from akck_jax.fitting.objectives import fit_g_minus, fit_g_plus, fit_spin_stiffness
+from akck_jax.fitting.result import FitResult
+from akck_jax.fitting.storage import load_bootstrap, load_fit, save_fit
 from akck_jax.gas import density, fermi_wavevector, plasma_frequency, wigner_seitz_radius
 from akck_jax.kernels.akck import (
     G_MINUS,
@@ -55,6 +61,8 @@ __all__ = [
     "G_MINUS_REVISED",
     "G_PLUS",
     "STIFFNESS_REVISED",
+    "Bootstrap",
+    "FitResult",
     "GMinusParams",
     "GPlusParams",
     "Grid",
@@ -65,6 +73,7 @@ __all__ = [
     "apply_kernel",
     "b_minus",
     "b_plus",
+    "bootstrap",
     "c_limit",
     "correlation_energy",
     "correlation_energy_error",
@@ -80,6 +89,9 @@ __all__ = [
     "f_alda",
     "f_xc",
     "fermi_wavevector",
+    "fit_g_minus",
+    "fit_g_plus",
+    "fit_spin_stiffness",
     "g_from_response",
     "g_minus",
     "g_minus_ra",
@@ -89,8 +101,12 @@ __all__ = [
     "g_plus_rmcp07",
     "kernel_matrix",
     "kukkonen_overhauser",
+    "least_squares",
+    "levenberg_marquardt",
     "lindhard",
     "lindhard_imag",
+    "load_bootstrap",
+    "load_fit",
     "loss_function",
     "on_top_pair_distribution",
     "paper_data",
@@ -98,6 +114,7 @@ __all__ = [
     "plasmon_frequency",
     "ra_parts",
     "read_qmc",
+    "save_fit",
     "smooth_step",
     "spin_response",
     "spin_stiffness",

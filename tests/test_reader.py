@@ -1,0 +1,177 @@
+import os
+
+import numpy as np
+import pytest
+from support import KF_RS, close
+
+import akck_jax as akck
+from akck_jax.data import reader
+
+X, G, ERROR = [0.5, 1.25, 2.0], [0.07, 0.41, -1.1], [0.01, 0.02, 0.15]
+BODY = "0.5,0.07,0.01\n1.25,0.41,0.02\n2,-1.1,0.15\n"
+CLEAN = "q/kF,G+,G+ error\n" + BODY
+SPACES = BODY.replace(",", " ")
+
+
+def each_row(pattern):
+    return "".join(pattern.format(*row.split(",")) + "\n" for row in BODY.split())
+
+
+FORMS = {
+    "clean": CLEAN,
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces, also within a name": CLEAN.replace(",", " "),
+    "aligned": "  q/kF    G+ (q)    std err\n" + BODY.replace(",", "    "),
+    "padded": CLEAN.replace(",", " , "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and spaces": SPACES.replace(".", ","),
+    "quoted decimal commas": "q,G,dG\n"
+    + each_row('"{}"|"{}"|"{}"').replace(".", ",").replace("|", ","),
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "code page": ("Güneş – données\n" + CLEAN).encode("cp1254"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.strip(),
+    "comments": "# G+ against q\n" + CLEAN.replace("0.02\n", "0.02 # best\n% aside\n") + "# end",
+    "title": "2021 QMC results for G+ vs q, rs = 2\n\n" + CLEAN,
+    "title and no header": "Static local field factor, from DMC\n" + BODY,
+    "header behind #": "# my run\n# q/kF  G  dG\n# ---------\n" + SPACES,
+    "no header": BODY,
+    "no header, extra column": each_row("{} {} {} 162"),
+    "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "empty columns": ",q,G,err,,\n" + each_row(",{},{},{},,"),
+    "extra columns": "N,q/kF,note,G+,sigma\n" + each_row('54,{},"a, b",{},{}'),
+    "any order and case": "ERROR;Gplus;Q/KF\n" + each_row("{2};{1};{0}"),
+    "LaTeX": "$q/k_F$,$G_+(q)$,$\\delta G_+$\n" + BODY,
+    "Fortran": "5.0D-1 7.0d-2 1.0D-02\n1.25D0 .41 2E-2\n+2. -11D-1 0.15\n",
+    "Unicode minus": CLEAN.replace("-", "−"),
+    "bracketed errors": "q G\n0.5 0.07(1)\n1.25 4.1(2)e-1\n2 -1.10(15)\n",
+    "plus or minus": each_row("{};{} ± {}"),
+    "joined files": CLEAN.replace("0.01\n", "0.01\nq/kF,G+,G+ error\n"),
+}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="G_rs_2.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_clean_numbers(form, write):
+    data = akck.read_qmc(write(FORMS[form]))
+    assert (data.g.tolist(), data.error.tolist(), data.rs.tolist()) == (G, ERROR, [2] * 3)
+    close(data.q, np.array(X) * KF_RS / 2, 1e-15)
+
+
+FAULTS = [
+    (CLEAN.replace("0.02", "0"), "line 3: error must be positive"),
+    (CLEAN.replace("0.15", "-0.15"), "line 4: error must be positive"),
+    (CLEAN.replace("1.25", "-1.25"), "line 3: q must be zero or positive"),
+    (CLEAN.replace("0.41", ""), "line 3: G is missing"),
+    (CLEAN.replace(",0.02", ""), "line 3: expected 3 cells"),
+    (CLEAN.replace("0.41", "0,41"), "line 3: expected 3 cells"),
+    (CLEAN.replace("0.41", "NaN"), "line 3: G is not a number"),
+    (CLEAN.replace("0.41", "1e999"), "line 3: G must be finite"),
+    (CLEAN.replace("1.25", "#N/A"), "line 3: q is not a number"),
+    (CLEAN.replace("0.5,0.07,0.01", "nan,nan,nan"), "line 2: q is not a number"),
+    (BODY.replace("0.07,0.01", "n/a,n/a"), "line 1: G is not a number"),
+    (BODY.replace("0.5,0.07,0.01", "nan,nan,nan"), "line 1: the header is not understood"),
+    (CLEAN + "mean,1,2\n", "line 5: q is not a number"),
+    (CLEAN + "q/kF,G-,error\n" + BODY, "line 5: a second header"),
+    ("q,G\n0.5,0.07\n", "line 2: G has no error"),
+    ("q,G,error (%)\n" + BODY, "line 2: G has no error"),
+    ("q,G,err\n0.5,0.07(1),0.02\n", "line 2: G carries the error"),
+    ("q (1/Å),G,error\n" + BODY, "line 1: the unit of"),
+    ("q/2kF,G,error\n" + BODY, "line 1: the unit of"),
+    ("q,G+,G- error\n" + BODY, "line 1: the error is headed as that of the other G"),
+    ("q,G,err,sigma\n" + each_row("{},{},{},1"), "line 1: .* could each be"),
+    ("a,b,c\n" + BODY, "line 1: the header is not understood"),
+    ("# sigma q Gxc\n" + SPACES, "line 1: the header is not understood"),
+    (each_row("2.5 {} {} {}").replace("-", ""), "line 1: with extra columns and no header"),
+    ("0.5;0.07;0.01\n1,250;0.41;0.02\n", "line 2: decimal points and decimal commas"),
+    ("q/kF,G+,G+ error\n", "there are no rows"),
+    ("", "there are no rows"),
+    (b"PK\x03\x04\x00\x00" + bytes(range(256)), "not a text file"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), FAULTS)
+def test_faults_name_the_file_the_line_and_the_cause(content, message, write):
+    with pytest.raises(ValueError, match=f"G_rs_2.csv.*{message}"):
+        akck.read_qmc(write(content))
+
+
+def test_rs_comes_from_a_column_then_the_argument_then_the_name(write):
+    column = write("r_s,q,G,err\n" + each_row("7,{},{},{}"))
+    assert akck.read_qmc(column, rs=3).rs[0] == 7
+    assert akck.read_qmc(write(CLEAN), rs=3).rs[0] == 3
+    for name, rs in {
+        "a_rs_10.csv": 10,
+        "G_rs5.txt": 5,
+        "rs0.5": 0.5,
+        "RS=1p5_N54.dat": 1.5,
+    }.items():
+        assert akck.read_qmc(write(CLEAN, name)).rs[0] == rs
+    for name in "G.csv", "hours2.csv", "rs1_rs2.csv", "G_rs_2_5.csv":
+        with pytest.raises(ValueError, match="add a column rs"):
+            akck.read_qmc(write(CLEAN, name))
+
+
+@pytest.mark.parametrize("title", ["q (1/bohr)", "q[bohr^-1]", "q_au", "k (a.u.)", "q (bohr⁻¹)"])
+def test_wavevectors_in_inverse_bohr(title, write):
+    path = write(f"{title} G dG\n{SPACES}")
+    assert akck.read_qmc(path).q.tolist() == X
+    with pytest.raises(ValueError, match="line 1: the header gives q in 1/bohr"):
+        akck.read_qmc(path, q_unit="kF")
+    assert akck.read_qmc(write(BODY), q_unit="1/bohr").q.tolist() == X
+
+
+def test_the_other_g_is_refused(write):
+    with pytest.raises(ValueError, match=r"G_rs_2.csv, line 1: the header says G−, but G\+"):
+        akck.fit_g_plus(akck.read_qmc(write(CLEAN.replace("+", "−"))))
+    with pytest.raises(ValueError, match=r"the file's name says G\+, but G−"):
+        akck.fit_g_minus(akck.read_qmc(write(BODY, "Gplus_rs1.csv")))
+
+
+def test_a_file_with_both(write):
+    path = write("q,G+,dG+,G-,dG-\n" + each_row("{},9,9,{},{}"))
+    assert akck.read_qmc(path, channel="spin").error.tolist() == ERROR
+    with pytest.raises(ValueError, match="pass channel"):
+        akck.read_qmc(path)
+
+
+def test_random_tables_come_back_exactly(write):
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        table = rng.uniform(0.01, 5, (4, rng.integers(1, 6))) * 10.0 ** rng.integers(-6, 3)
+        order, (delimiter, mark) = rng.permutation(4), rng.choice([",.", ";,", "\t,", " .", " ,"])
+        rows = [np.array(["q_au", "rs", "G", "err"])[order], *table[order].T.tolist()]
+        content = "\n".join(delimiter.join(str(c).replace(".", mark) for c in row) for row in rows)
+        data = akck.read_qmc(write(content))
+        assert np.array_equal([data.q, data.rs, data.g, data.error], table)
+
+
+def test_files_are_joined_and_keep_their_origin(write):
+    data = akck.read_qmc(write(CLEAN), write(BODY, "rs5.txt"))
+    assert data.rs.tolist() == [2, 2, 2, 5, 5, 5]
+    assert [(s.name, s.points) for s in data.sources] == [("G_rs_2.csv", 3), ("rs5.txt", 3)]
+
+
+def test_a_file_past_the_limit_is_refused(write):
+    path = write(CLEAN)
+    os.truncate(path, reader.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="limit of 256 MiB"):
+        akck.read_qmc(path)
+
+
+def test_data_from_arrays_is_checked():
+    assert len(akck.QMCData(X, [[1], [2]], G, 0.1)) == 6
+    with pytest.raises(ValueError, match="point 1: G must be finite"):
+        akck.QMCData(X, 2, [0, np.nan, 0], ERROR)
