@@ -1,0 +1,93 @@
+"""Every public numerical function, as a function of a wavevector and rs."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import akck_jax as akck
+
+
+def profile(rs):
+    return akck.density(rs) * np.linspace(0.5, 2, 6, dtype=rs.dtype).reshape(6, 1, 1)
+
+
+def cell(q):
+    return 5 / q * jnp.eye(3, dtype=q.dtype)
+
+
+def local(q):
+    return lambda k, rs: q / 2 * (k / akck.fermi_wavevector(rs)) ** 2
+
+
+OF_RS = [
+    "fermi_wavevector",
+    "density",
+    "wigner_seitz_radius",
+    "plasma_frequency",
+    "eps_c_pw_rpa",
+    "f_alda",
+    "spin_stiffness",
+    "on_top_pair_distribution",
+    "susceptibility_enhancement",
+    "a_plus",
+    "a_minus",
+    "b_plus",
+    "b_minus",
+    "c_limit",
+    "correlation_energy",
+    "correlation_energy_error",
+]
+OF_Q_AND_RS = [
+    "g_plus",
+    "g_minus",
+    "g_plus_corradini",
+    "f_xc",
+    "structure_factor",
+    "plasmon_frequency",
+]
+WITH_FREQUENCY = [
+    "ra_parts",
+    "g_plus_ra",
+    "g_minus_ra",
+    "g_plus_rmcp07",
+    "lindhard_imag",
+    "lindhard",
+    "density_response",
+    "spin_response",
+    "dielectric_function",
+    "loss_function",
+    "dynamic_structure_factor",
+    "kukkonen_overhauser",
+]
+
+ELEMENTWISE = {
+    **{name: lambda q, rs, name=name: getattr(akck, name)(rs) for name in OF_RS},
+    **{name: getattr(akck, name) for name in OF_Q_AND_RS},
+    **{name: lambda q, rs, name=name: getattr(akck, name)(q, rs, 0.25) for name in WITH_FREQUENCY},
+    "eps_x": lambda q, rs: akck.eps_x(rs, q),
+    "eps_c": lambda q, rs: akck.eps_c(rs, q),
+    "xc_energy_density": lambda q, rs: akck.xc_energy_density(q, akck.density(rs)),
+    "smooth_step": lambda q, rs: akck.smooth_step(q, akck.density(rs), 1),
+    "g_from_response": lambda q, rs: akck.g_from_response(q, rs, -0.01),
+}
+CALLS = ELEMENTWISE | {
+    "critical_rs": lambda q, rs: akck.critical_rs(local(q), rs_max=100 * rs),
+    "critical_wavevector": lambda q, rs: akck.critical_wavevector(local(q), rs_max=100 * rs),
+    "stiffness_expansion": lambda q, rs: akck.stiffness_expansion(
+        akck.STIFFNESS_REVISED.replace(alpha1=q, beta3=rs)
+    ),
+    "apply_kernel": lambda q, rs: akck.apply_kernel(profile(rs), profile(rs), cell(q)),
+    "kernel_matrix": lambda q, rs: akck.kernel_matrix(
+        [q, q, q], np.eye(3, dtype=int), profile(rs), cell(q)
+    ),
+}
+
+
+def as_one_number(name):
+    """The call, with all that it returns folded into a real scalar."""
+
+    def scalar(q, rs):
+        leaves = jax.tree.leaves(CALLS[name](q, rs))
+        return sum((leaf.real + leaf.imag / 3).sum() for leaf in leaves)
+
+    return scalar

@@ -1,0 +1,68 @@
+import jax
+import numpy as np
+import pytest
+from calls import CALLS
+from support import KERNELS, KF_RS, close, log_uniform, reference
+
+import akck_jax as akck
+
+
+def single(*arrays):
+    return [np.asarray(a, np.float32) for a in arrays]
+
+
+def double(*arrays):
+    return [np.asarray(a, np.float64) for a in arrays]
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_stays_float32_and_lowers_for_cuda(name):
+    scalar = jax.ShapeDtypeStruct((), np.float32)
+    exported = jax.export.export(jax.jit(CALLS[name]), platforms=["cuda"])(scalar, scalar)
+    assert {out.dtype.name for out in exported.out_avals} <= {"float32", "complex64"}
+    program = exported.mlir_module()
+    assert "custom_call" not in program  # as a host callback would be
+    assert "dot_general" not in program  # which a GPU would round to TF32
+    assert "xf64>" not in program  # under x64, Python numbers are float64 scalars until used
+
+
+@pytest.mark.parametrize("x64", [True, False])
+def test_local_field_factors(x64):
+    rs, wide, near = log_uniform(0, 2000, (1e-3, 20), (1e-8, 1e8), (0.05, 8))
+    q, rs = single(np.r_[wide, near] * KF_RS / np.r_[rs, rs], np.r_[rs, rs])
+    for G in akck.g_plus, akck.g_minus:
+        expected = np.asarray(G(*double(q, rs)))
+        with jax.enable_x64(x64):
+            result, slopes = jax.jit(jax.vmap(jax.value_and_grad(G, (0, 1))))(q, rs)
+        assert result.dtype == np.float32
+        close(result, expected, 1e-5)
+        assert np.isfinite(slopes).all()
+
+
+def test_lindhard():
+    rs, x, nu = log_uniform(1, 4000, (1e-2, 20), (1e-8, 1e8), (1e-4, 1e4))
+    point = single(x * KF_RS / rs, rs, nu * (x + x**2 / 2) * (KF_RS / rs) ** 2)
+    result, slopes = jax.jit(jax.vmap(jax.value_and_grad(akck.lindhard_imag, (0, 1, 2))))(*point)
+    close(result, akck.lindhard_imag(*double(*point)), 1e-4)
+    assert np.isfinite(slopes).all()
+    close(akck.lindhard(*point), akck.lindhard(*double(*point)), 1e-4)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_correlation_energy(kernel):
+    t = reference("correlation_energy", kernel)
+    t = t[
+        (t["rs"] <= (5 if kernel == "alda" else 20))
+        & (t["rs"] >= (0.5 if "ra" in kernel[:2] else 0))
+    ]
+    with jax.enable_x64(False):  # the ALDA's energy passes through zero near rs = 12
+        close(akck.correlation_energy(t["rs"], kernel), t["eps_c"], 1e-5)
+
+
+@pytest.mark.parametrize("kernel", ["akck", "ra", "rmcp07"])
+def test_gradient_of_the_energy_is_finite(kernel):
+    with jax.enable_x64(False):
+        slope = jax.jit(
+            jax.vmap(jax.grad(lambda rs: akck.correlation_energy(rs, kernel, "default")))
+        )
+        assert (np.asarray(slope(np.array([0.01, 2, 20]))) > 0).all()

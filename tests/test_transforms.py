@@ -1,0 +1,72 @@
+"""What holds for every function: JAX's transformations, and the handling of arguments."""
+
+import jax
+import numpy as np
+import pytest
+from calls import CALLS, ELEMENTWISE, as_one_number
+from support import close
+
+import akck_jax as akck
+
+ON_THE_HOST = [
+    "stiffness_constant",
+    "read_qmc",
+    "paper_data",
+    "least_squares",
+    "levenberg_marquardt",
+    "fit_g_plus",
+    "fit_g_minus",
+    "fit_spin_stiffness",
+    "bootstrap",
+    "save_fit",
+    "load_fit",
+    "load_bootstrap",
+]
+
+
+def test_no_function_is_left_out():
+    assert {name for name in akck.__all__ if name.islower()} == {*CALLS, *ON_THE_HOST}
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if name != "correlation_energy_error"])
+def test_jit_vmap_grad_and_jacfwd(name):
+    f, h = as_one_number(name), 1e-3 if name.startswith("critical") else 1e-4
+
+    def along(t, dq, drs):
+        return f(0.5 + t * dq, 2.0 + t * drs)
+
+    def everything(*point):
+        return *jax.value_and_grad(along)(*point), jax.jacfwd(along)(*point)
+
+    t, dq, drs = np.array([[0, h, -h] * 2, [1] * 3 + [0] * 3, [0] * 3 + [1] * 3])
+    value, reverse, forward = (
+        np.reshape(a, (2, 3)) for a in jax.jit(jax.vmap(everything))(t, dq, drs)
+    )
+    close(reverse, forward, 1e-10, 1e-15)
+    close(reverse[:, 0], (value[:, 1] - value[:, 2]) / (2 * h), 100 * h**2, 1e-10)
+    assert reverse.any()
+
+
+@pytest.mark.parametrize("name", ELEMENTWISE)
+def test_lists_and_integers_broadcast_and_a_bad_rs_spoils_its_element_alone(name):
+    for leaf in jax.tree.leaves(ELEMENTWISE[name]([[0.5], [0.25]], [2, 0, -1])):
+        assert leaf.shape in [(3,), (2, 3)]
+        assert (np.isnan(leaf) == np.array([False, True, True])).all()
+        assert jax.numpy.finfo(leaf.dtype).bits == 64
+
+
+def test_a_complex_number_is_not_silently_made_real():
+    with pytest.raises(TypeError, match="pass the real u"):
+        akck.lindhard_imag(1, 2, 1j)
+
+
+def test_new_parameters_do_not_recompile(compilations):
+    def evaluate(a):
+        params = akck.G_PLUS.replace(a4=a)
+        closure = akck.correlation_energy(2.0, lambda q, rs: akck.g_plus(q, rs, params))
+        return float(akck.g_plus(2.0, 2.0, params)), float(closure)
+
+    jax.clear_caches()
+    first, count = evaluate(1.0), len(compilations)
+    assert not np.isclose(first, evaluate(1.2)).any()
+    assert len(compilations) == count > 0
