@@ -1,0 +1,38 @@
+"""The command `akck`. It parses, prints and draws; each subcommand is a module with a `run`."""
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from akck_jax.cli.parser import build
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error).partition("\n")[0]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    args = build().parse_args(argv)
+    try:
+        import jax
+
+        with jax.enable_x64(True):
+            importlib.import_module(f"akck_jax.cli.{args.command}").run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except (ValueError, OSError, ImportError) as error:
+        print(f"akck {args.command}: {_reason(error)}", file=sys.stderr)
+        return 1
+    return 0

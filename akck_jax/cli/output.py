@@ -1,0 +1,60 @@
+"""Rows as an aligned table, CSV or JSON, written as they are computed."""
+
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CHUNK = 2**16
+_WIDTH = 15
+
+
+class Column(NamedTuple):
+    key: str
+    heading: str
+    style: str = ".8g"
+
+
+def linspace_at(index: NDArray[Any], low: float, high: float, count: int) -> NDArray[Any]:
+    """`np.linspace(low, high, count)[index]`, without the whole array."""
+    return low + (high - low) * index / max(count - 1, 1)
+
+
+def chunks(
+    count: int, compute: Callable[[NDArray[Any]], Sequence[Any]]
+) -> Iterator[list[list[Any]]]:
+    """The columns for `count` rows, in pieces of one shape, so that they compile once."""
+    size = min(count, _CHUNK)
+    for first in range(0, count, size):
+        index = np.minimum(np.arange(first, first + size), count - 1)
+        columns = np.array(compute(index))[:, : count - first] + 0.0  # no −0
+        if not np.isfinite(columns).all():
+            raise ValueError("the result is not finite here: try a smaller range, or another rs")
+        yield columns.tolist()
+
+
+def write(style: str, columns: Sequence[Column], pieces: Iterable[Sequence[Sequence[Any]]]) -> None:
+    """Print the pieces, each a list of columns. Nothing is printed if the first one fails."""
+    pieces = iter(pieces)
+    first = next(pieces)
+    if style == "csv":
+        head, between, tail = ",".join(c.key for c in columns) + "\n", "\n", "\n"
+        row = ",".join("{}" for _ in columns)
+    elif style == "json":
+        head, between, tail = "[\n", ",\n", "\n]\n"
+        slots = ['"{}"' if isinstance(values[0], str) else "{}" for values in first]
+        row = (
+            " {{" + ", ".join(f'"{c.key}": {s}' for c, s in zip(columns, slots, strict=True)) + "}}"
+        )
+    else:
+        widths = [max(len(c.heading), _WIDTH if c.style == ".8g" else 9) for c in columns]
+        head = "  ".join(f"{c.heading:>{w}}" for c, w in zip(columns, widths, strict=True)) + "\n"
+        row = "  ".join(f"{{:>{w}{c.style}}}" for c, w in zip(columns, widths, strict=True))
+        between = tail = "\n"
+    for piece in itertools.chain([first], pieces):
+        sys.stdout.write(head + between.join(map(row.format, *piece)))
+        head = between
+    sys.stdout.write(tail)

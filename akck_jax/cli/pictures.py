@@ -1,0 +1,98 @@
+"""The pictures of `akck fit` and `akck spectrum`."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from akck_jax.data import stiffness
+from akck_jax.data.table import QMCData
+from akck_jax.fitting.bootstrap import Bootstrap
+from akck_jax.fitting.objectives import stiffness_from_energies
+from akck_jax.fitting.result import FitResult
+from akck_jax.gas import KF_RS
+from akck_jax.kernels.akck import GPlusParams, g_minus, g_plus
+from akck_jax.lda.stiffness import spin_stiffness, susceptibility_enhancement
+from akck_jax.paper import style
+from akck_jax.response.lindhard import continuum_edge
+
+_MOST_DENSITIES, _MOST_POINTS, _MOST_SAMPLES = 6, 2000, 1000
+
+
+def _curves(
+    ax: Any, x: Any, model: Any, fit: Any, published: Any, spread: Bootstrap | None, colour: str
+) -> None:
+    ax.plot(x, model(fit), color=colour)
+    ax.plot(x, model(published), color=colour, ls=":", lw=1.3)
+    if spread:
+        curves = jax.vmap(model)(jax.tree.map(lambda a: a[:_MOST_SAMPLES], spread.samples))
+        ax.fill_between(
+            x, *np.nanquantile(curves, [0.16, 0.84], axis=0), color=colour, alpha=0.25, lw=0
+        )
+
+
+def draw_fit(
+    path: Path, result: FitResult, published: Any, data: QMCData | None, spread: Bootstrap | None
+) -> None:
+    """The data, the fitted and the published curves, and the residuals."""
+    figure, (left, right) = style.panels(2)
+    fits = result.params, published, spread
+    if data is None:
+        rs = np.linspace(0.5, 5.5, 100)
+        _curves(left, rs, lambda p: susceptibility_enhancement(rs, p), *fits, style.BLUE)
+        left.errorbar(*stiffness.SUSCEPTIBILITY.T, **style.POINTS["CK"])
+        left.set(xlabel=style.RS, ylabel=r"$\chi_s/\chi_s^{(0)}$")
+        dilute, (at, alpha, error) = np.linspace(25, 105, 100), stiffness_from_energies()
+        _curves(right, dilute, lambda p: dilute * spin_stiffness(dilute, p), *fits, style.BLUE)
+        right.errorbar(at, at * alpha, at * error, **style.POINTS["CK"])
+        right.set(xlabel=style.RS, ylabel=r"$r_s\,\alpha_c$ (Ha bohr)")
+    else:
+        G, symbol = (g_plus, "+") if isinstance(published, GPlusParams) else (g_minus, "-")
+        x, densities = np.linspace(0, 1.05 * data.q_over_kf.max(), 300), np.unique(data.rs)
+        shown = densities[
+            np.unique(np.linspace(0, len(densities) - 1, _MOST_DENSITIES).round().astype(int))
+        ]
+        for rs, colour, marker in zip(shown, style.COLOURS, "osD^vP", strict=False):
+            (i,) = np.nonzero(data.rs == rs)
+            i = i[:: len(i) // _MOST_POINTS + 1]
+            _curves(left, x, lambda p, rs=rs: G(x * KF_RS / rs, rs, p), *fits, colour)
+            dots = {"color": colour, "marker": marker, "ms": 4, "ls": ""}
+            left.errorbar(
+                data.q_over_kf[i], data.g[i], data.error[i], lw=1, label=f"$r_s$ = {rs:g}", **dots
+            )
+            right.plot(data.q_over_kf[i], result.residuals[i], **dots)
+        left.set(xlabel=style.X, ylabel=f"$G_{symbol}$")
+        if len(shown) < len(densities):
+            left.set_title(f"{len(shown)} of {len(densities)} densities")
+        right.axhline(0, color=style.GREY, lw=0.8)
+        right.set(xlabel=style.X, ylabel="(model − data)/error")
+    left.plot([], color="k", label="fit, 16–84 %" if spread else "fit")
+    left.plot([], color="k", ls=":", label="published")
+    style.save(figure, path, legend=left)
+
+
+def draw_spectrum(
+    path: Path,
+    x: NDArray[Any],
+    omega: NDArray[Any],
+    values: NDArray[Any],
+    plasmon: NDArray[Any],
+    kF: float,
+    label: str,
+    title: str,
+) -> None:
+    """A map on a logarithmic scale, with the plasmon and the edges of the continuum."""
+    figure, (ax,) = style.panels(1)
+    top = values.max() or 1.0
+    shading = {"cmap": "cividis", "norm": "log", "vmin": top / 1e3, "vmax": top, "rasterized": True}
+    mesh = ax.pcolormesh(x, omega, np.maximum(values.T, top / 1e3), **shading)
+    figure.colorbar(mesh, label=label, extend="min")
+    ax.plot(x, plasmon, color=style.VERMILION, ls="--", lw=1.5, label="plasmon")
+    ax.plot(x, kF**2 * continuum_edge(x), color=style.SKY, lw=1, label="edges of the continuum")
+    ax.plot(x, kF**2 * continuum_edge(-x), color=style.SKY, lw=1)
+    ax.set(
+        xlabel=style.X, ylabel=r"$\omega$ (Ha)", title=title, xlim=x[[0, -1]], ylim=omega[[0, -1]]
+    )
+    style.save(figure, path, legend=ax)

@@ -1,0 +1,68 @@
+"""`akck spectrum`."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from akck_jax.cli.options import charge_kernels, wavevector_range, why_undefined
+from akck_jax.cli.output import Column, chunks, linspace_at, write
+from akck_jax.cli.parser import MAX_ROWS
+from akck_jax.gas import fermi_wavevector, plasma_frequency
+from akck_jax.response.dyson import dynamic_structure_factor, loss_function
+from akck_jax.response.stability import critical_rs
+from akck_jax.response.structure import plasmon_frequency
+
+MAX_PIXELS = 4_000_000
+QUANTITIES = {
+    "loss": (
+        loss_function,
+        Column("loss", "-Im 1/eps"),
+        r"$-\mathrm{Im}\,\epsilon^{-1}(q, \omega)$",
+    ),
+    "s": (dynamic_structure_factor, Column("s", "S (1/Ha)"), r"$S(q, \omega)$ (1/Ha)"),
+}
+
+
+def run(args: argparse.Namespace) -> None:
+    function, column, label = QUANTITIES[args.quantity]
+    kernel = charge_kernels(args.params, [args.kernel])[args.kernel]
+    n_q = args.points or (400 if args.plot else 31)
+    n_omega = args.omega_points or max(n_q, 31)
+    limit = MAX_PIXELS if args.plot else MAX_ROWS
+    if n_q * n_omega > limit:
+        raise ValueError(f"{n_q:,} by {n_omega:,} points is past the limit of {limit:,}")
+    if args.plot and (min(n_q, n_omega) < 2 or args.omega_max == 0):
+        raise ValueError("a picture needs a range of q and of omega, with two points or more each")
+    if args.plot:
+        from akck_jax.cli.pictures import draw_spectrum
+
+    kF, omega_p = float(fermi_wavevector(args.rs)), float(plasma_frequency(args.rs))
+    eta = 0.02 * omega_p if args.eta is None else args.eta
+    top = max(2.5 * omega_p, 2 * kF**2) if args.omega_max is None else args.omega_max
+    wavevectors, frequencies = wavevector_range(args, n_q), (0.0, top, n_omega)
+
+    def compute(index: NDArray[Any]) -> list[Any]:
+        x, omega = (
+            linspace_at(index // n_omega, *wavevectors),
+            linspace_at(index % n_omega, *frequencies),
+        )
+        return [x, omega, function(x * kF, args.rs, omega + 1j * eta, kernel)]
+
+    compute(np.arange(1))  # refuses a kernel that has no real axis, before the search below
+    if not critical_rs(kernel, rs_max=max(args.rs, 1)) > args.rs:
+        raise ValueError(why_undefined(args.kernel, kernel, [args.rs]))
+    pieces = chunks(n_q * n_omega, compute)
+    if args.plot:
+        x = np.linspace(*wavevectors)
+        values = np.concatenate([piece[2] for piece in pieces]).reshape(n_q, n_omega)
+        plasmon = np.asarray(plasmon_frequency(x * kF, args.rs, kernel))
+        title = rf"{args.kernel}, $r_s$ = {args.rs:g} bohr, $\eta$ = {eta:.2g} Ha"
+        draw_spectrum(args.plot, x, np.linspace(*frequencies), values, plasmon, kF, label, title)
+    else:
+        write(
+            args.format,
+            [Column("q_over_kf", "q/kF", ".6g"), Column("omega", "omega (Ha)"), column],
+            pieces,
+        )

@@ -1,0 +1,178 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import KF_RS, ROOT, close, synthetic
+
+import akck_jax as akck
+from akck_jax.cli import main, output, parser
+from akck_jax.kernels.catalogue import CHARGE
+from akck_jax.response.grids import GRIDS
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def columns(text):
+    return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+def test_help_has_examples_and_needs_no_jax():
+    done = python(
+        "import sys; sys.modules['jax'] = None; from akck_jax.cli import main; main(['fit', '-h'])"
+    )
+    assert (done.returncode, "akck fit stiffness" in done.stdout) == (0, True)
+
+
+def test_the_parser_knows_every_kernel_and_grid():
+    assert (list(CHARGE), list(GRIDS)) == (parser.KERNELS, parser.GRIDS)
+
+
+def test_table(run, monkeypatch):
+    _, text, _ = run("table --rs 2")
+    assert len({len(line) for line in text.splitlines()}) == 1
+    assert "f_xc (Ha bohr^3)" in text
+    monkeypatch.setattr(output, "_CHUNK", 4)  # so that the rows come in three pieces
+    t = columns(run("table --rs 2 --q-min 1 --q-max 3 --points 9 --format csv")[1])
+    close(t["q"], np.linspace(1, 3, 9) * KF_RS / 2, 1e-15)
+    for name in "g_plus", "g_minus", "f_xc":
+        close(t[name], getattr(akck, name)(t["q"], 2), 1e-14)
+    rows = json.loads(run("table --rs 2 --kernel ra --u 0.5 --points 9 --format json")[1])
+    close(
+        [r["g_minus"] for r in rows],
+        akck.g_minus_ra(np.array([r["q"] for r in rows]), 2, 0.5),
+        1e-13,
+    )
+
+
+def test_energy_prints_the_stable_rows_and_names_the_wave(run):
+    status, text, message = run("energy --rs 2 60 --kernel akck rpa --format csv")
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [(row["rs"], row["kernel"]) for row in rows] == [
+        ("2.0", "akck"),
+        ("2.0", "rpa"),
+        ("60.0", "rpa"),
+    ]
+    close(float(rows[0]["eps_c"]), -4.127648297561e-02, 1e-8)
+    close(float(rows[0]["eps_c_pw92"]), -0.044759590030785945, 1e-15)
+    assert (status, message.count("\n")) == (1, 1)
+    assert "charge-density wave sets in at rs = 54.24378" in message
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("table --rs 0", "rs must be a positive"),
+        ("energy --rs 1 -2", "rs must be a positive"),
+        ("energy --rs nan", "rs must be a positive"),
+        ("energy --rs 2 --kernel lda", "invalid choice"),
+        ("table --rs 2 --points 10000001", "limit of 10,000,000"),
+        ("table --rs 2 --q-min 5", "less than --q-max"),
+        ("table --rs 2 --params none.json", "none.json: No such file"),
+        ("table --rs 2 --kernel rpa --params fit.json", "leaves out"),
+        (f"energy --rs 2 --params {ROOT}/tests/saved/version-1.json", "takes one fit of G+"),
+        ("spectrum --rs 2 --points 5000", "past the limit"),
+        ("spectrum --rs 2 --kernel ra", "'ra' is known only at imaginary frequency"),
+        ("fit g-plus none.csv", "none.csv: No such file"),
+        ("fit stiffness --fix a1", "cannot fix 'a1'"),
+        ("fit stiffness --fix beta3=x", "not a number"),
+        ("fit stiffness --out nowhere/fit.json", "folder that exists"),
+        ("fit stiffness --plot fit.xyz", "end its name in .png"),
+        ("fit g-plus a.csv --out a.csv", "overwritten"),
+    ],
+)
+def test_a_mistake_gets_one_line(run, line, cause):
+    status, text, message = run(line)
+    assert status != 0
+    assert (text, message.count("\n")) == ("", 1)
+    assert cause in message
+
+
+def write_points(data):
+    table = np.c_[data.rs, data.q_over_kf, data.g, data.error]
+    np.savetxt("points.txt", table, header="rs q/kF G error")
+
+
+def test_fit_saves_what_table_and_energy_load(run, tmp_path):
+    write_points(synthetic(akck.g_plus, akck.G_PLUS.replace(a4=1.3)))
+    status, text, _ = run(
+        "fit g-plus points.txt --fix a2=0.4 --bootstrap 20 --plot fit.png --out fit.json"
+    )
+    assert status == 0
+    assert all(
+        word in text for word in ("chi2", "published", "fixed", "20 resamples", "points.txt, rs =")
+    )
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    params = akck.load_fit("fit.json").params
+    close([params.a2, params.a4], [0.4, 1.3], 0.03)
+    t = columns(run("table --rs 2 --params fit.json --format csv")[1])
+    close(t["g_plus"], akck.g_plus(t["q"], 2, params), 1e-14)
+    (row,) = json.loads(run("energy --rs 2 --params fit.json --format json")[1])
+    assert row["eps_c"] == akck.correlation_energy(np.array([2.0]), params)[0]
+
+
+def test_fit_names_degenerate_parameters_and_saves_no_failure(run, tmp_path):
+    write_points(synthetic(akck.g_plus, akck.G_PLUS, [5]))
+    assert "cannot determine a0, a1, a2" in run("fit g-plus points.txt")[1]
+    status, text, _ = run("fit g-plus points.txt --fix a3=0 --out fit.json")
+    assert (status, text[:6]) == (1, "FAILED")
+    assert not (tmp_path / "fit.json").exists()
+
+
+def test_spectrum(run, tmp_path):
+    t = columns(
+        run(
+            "spectrum --rs 2 --quantity s --q-min 1 --points 1 --eta 0"
+            " --omega-points 999 --format csv"
+        )[1]
+    )
+    close(
+        np.trapezoid(t["omega"] * t["s"], t["omega"]), (KF_RS / 2) ** 2 / 2, 1e-4
+    )  # the f-sum rule
+    assert run("spectrum --rs 2 --points 40 --plot loss.svg")[0] == 0
+    assert "plasmon" in (tmp_path / "loss.svg").read_text(encoding="utf-8")
+    assert "charge-density wave" in run("spectrum --rs 60 --points 40")[2]
+
+
+def test_without_matplotlib_the_extra_is_named():
+    done = python(
+        "import sys; sys.modules['matplotlib'] = None; from akck_jax.cli import main\n"
+        "sys.exit(main(['paper', '--out', 'unused']))"
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "[plot]" in done.stderr
+
+
+def test_paper_without_the_tables_says_what_it_left_out(run, tmp_path, monkeypatch):
+    """With the quick parts alone; CI runs the whole command."""
+    from akck_jax.paper import report
+
+    assert (len(report.TABLES), len(report.FIGURES)) == (4, 18)
+    monkeypatch.setenv("AKCK_DATA", str(tmp_path))
+    monkeypatch.setattr(report, "TABLES", {k: v for k, v in report.TABLES.items() if k[6] in "13"})
+    monkeypatch.setattr(report, "FIGURES", {k: v for k, v in report.FIGURES.items() if "15" in k})
+    status, text, _ = run("paper --out report")
+    assert (status, text[:9]) == (0, "Left out:")
+    page = (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+    assert all(word in page for word in ("Left out", "figure-15-g-minus-rs-100.png", "has a pole"))
+    with open("report/table-3-susceptibility.csv", encoding="utf-8") as file:
+        close([float(row["difference"]) for row in csv.DictReader(file)], np.zeros(10), atol=5e-7)
