@@ -1,0 +1,45 @@
+"""Time akck-jax beside AKCK_LFF, on whatever backend JAX finds.
+
+    python -m benchmarks [SECTION ...]
+
+Tables come out as Markdown. An answer that disagrees with the peer's stops the run.
+"""
+
+import contextlib
+import importlib.metadata
+import os
+import platform
+import sys
+import tempfile
+
+import jax
+
+from benchmarks import peer, precision, scaling
+
+SECTIONS = {
+    "speed": peer.speed,
+    "process": peer.whole_process,
+    "gradients": scaling.gradients,
+    "limit": scaling.limit,
+    "growth": scaling.growth,
+    "memory": scaling.memory,
+    "precision": precision.float32,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(SECTIONS)
+    if not set(chosen) <= set(SECTIONS):
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(SECTIONS)}] ...")
+    jax.config.update("jax_enable_x64", True)
+    versions = ", ".join(
+        f"{n} {importlib.metadata.version(n)}" for n in ("jax", "numpy", "AKCK_LFF")
+    )
+    print(
+        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores,"
+        f" Python {platform.python_version()}, {versions}"
+    )
+    # AKCK_LFF.corr makes folders where it is imported.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in chosen:
+            print(f"\n## {name}\n")
+            SECTIONS[name]()

@@ -1,0 +1,83 @@
+"""The error of each function in float32, against float64 at the same rounded inputs."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+import akck_jax as akck
+from benchmarks.timing import KF_RS, header, row
+
+
+def cases():
+    """Points with rs from 0.01 to 20, and q/kF from 1e-8 to 1e8 or, if `near`, 0.01 to 10."""
+    rng = np.random.default_rng(0)
+
+    def decades(low, high):
+        return 10 ** rng.uniform(low, high, 2000)
+
+    rs, zeta = decades(-2, np.log10(20)), rng.uniform(-1, 1, 2000)
+    kF, n = KF_RS / rs, 3 / (4 * np.pi * rs**3)
+    near = decades(-2, 1) * kF
+    q = np.where(zeta > 0, near, decades(-8, 8) * kF)
+    u, omega = (decades(-3, 1) * (k * kF + k**2 / 2) for k in (q, near))
+    grid = (
+        1e-3 * decades(0, 2)[:512].reshape(8, 8, 8),
+        np.array([[7, 0, 0], [2, 6, 0], [1, -1.5, 8]]),
+    )
+    for names, arguments in {
+        "fermi_wavevector density wigner_seitz_radius plasma_frequency": (rs,),
+        "eps_x eps_c": (rs, zeta),
+        "xc_energy_density": (n * (1 + zeta) / 2, n * (1 - zeta) / 2),
+        "eps_c_pw_rpa f_alda spin_stiffness on_top_pair_distribution": (rs,),
+        "susceptibility_enhancement": (rs,),
+        "a_plus a_minus b_plus b_minus c_limit": (rs,),
+        "smooth_step": (decades(-3, 0.5), 3.5, 1.0),
+        "g_plus g_minus f_xc g_plus_corradini": (q, rs),
+        "g_plus_ra g_minus_ra": (q, rs, 0.0),
+        "g_plus_rmcp07": (q, rs, u),
+        "lindhard_imag": (q, rs, u),
+        "lindhard": (q, rs, u),
+        "correlation_energy": (rs,),
+        "density_response spin_response dielectric_function": (near, rs, omega),
+        "structure_factor": (q, rs),
+        "plasmon_frequency": (decades(-3, -1.5) * kF, rs),
+    }.items():
+        yield names, [(getattr(akck, name), arguments) for name in names.split()], False
+    yield "critical_rs", [(partial(akck.critical_rs, "akck", "charge"), (500,))], False
+    yield (
+        "critical_wavevector",
+        [(partial(akck.critical_wavevector, "akck", "charge"), (500,))],
+        False,
+    )
+    # These pass through zero, so their errors are relative to the largest value.
+    point = 1.0, 2.0, np.linspace(0, 2, 2000)
+    spectra = akck.loss_function, akck.dynamic_structure_factor, akck.kukkonen_overhauser
+    yield " ".join(f.__name__ for f in spectra), [(f, point) for f in spectra], True
+    measured = np.linspace(0.1, 4, 2000), 2.0
+    yield (
+        "g_from_response",
+        [(akck.g_from_response, (*measured, akck.density_response(*measured)))],
+        True,
+    )
+    matrix = partial(akck.kernel_matrix, [0, 0, 0], np.indices((3, 3, 3)).reshape(3, -1).T)
+    operators = [(akck.apply_kernel, (zeta[:512].reshape(8, 8, 8), *grid)), (matrix, grid)]
+    yield "apply_kernel kernel_matrix", operators, True
+
+
+def error(f, arguments, by_largest):
+    single = [np.asarray(np.real(a), np.float32) for a in arguments]
+    exact = np.asarray(f(*(a.astype(float) for a in single)))
+    with jax.enable_x64(False):
+        distance = np.abs(np.asarray(f(*single)) - exact)
+    return np.max(distance / (np.abs(exact).max() if by_largest else np.abs(exact)))
+
+
+def float32():
+    header("function", "largest error in float32")
+    for names, calls, by_largest in cases():
+        worst = np.max([error(f, arguments, by_largest) for f, arguments in calls])
+        row(
+            ", ".join(f"`{name}`" for name in names.split()),
+            f"{worst:.0e}" + " of the largest" * by_largest,
+        )
