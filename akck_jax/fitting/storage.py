@@ -46,7 +46,7 @@ def _plain(value: Any) -> Any:
 def save_fit(
     result: FitResult, path: str | os.PathLike[str], bootstrap: Bootstrap | None = None
 ) -> None:
-    """Write a fit of G+, G− or α_c, and perhaps its bootstrap. A failed write leaves the old file."""
+    """Write a fit of G+, G− or α_c, and perhaps its bootstrap. A failure keeps the old file."""
     model = next((name for name, kind in MODELS.items() if type(result.params) is kind), None)
     if model is None:
         raise TypeError("only fits of G+, G− and the spin stiffness can be saved")
