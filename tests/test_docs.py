@@ -1,0 +1,73 @@
+"""The examples in the README, the manual, the docstrings and the TDDFT notebook."""
+
+import contextlib
+import doctest
+import inspect
+import io
+import json
+import re
+import shlex
+
+import jax
+import numpy as np
+import pytest
+from support import ROOT, close
+
+import akck_jax as akck
+from akck_jax.cli import parser
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+@pytest.fixture(autouse=True)
+def as_a_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    """Python blocks run in order, and a comment after `print` is what it prints."""
+    text = page.read_text(encoding="utf-8")
+    namespace = {"akck": akck, "jax": jax, "np": np} if page.name != "README.md" else {}
+    for block in re.findall(r"```python\n(?!# sweep.py)(.*?)```", text, re.DOTALL):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(block, namespace)
+        assert printed.getvalue().splitlines() == re.findall(
+            r"^print\(.*  # (.*)", block, re.MULTILINE
+        )
+    for command in re.findall(r"^akck (.*)", text, re.MULTILINE):
+        parser.build().parse_args(shlex.split(command, comments=True))
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in akck.__all__ if ">>>" in inspect.getdoc(getattr(akck, n))]
+)
+def test_docstring(name):
+    text = inspect.getdoc(getattr(akck, name))
+    examples = doctest.DocTestParser().get_doctest(text, {"akck": akck, "np": np}, name, None, 0)
+    assert doctest.DocTestRunner().run(examples).failed == 0
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_are_small_and_hold_pictures_but_no_paths(path):
+    text = path.read_text(encoding="utf-8")
+    assert len(text) < 200_000
+    assert '"image/png"' in text
+    assert not re.search(r'"stderr"|site-packages|[" ]/(tmp|home|root|Users)/', text)
+
+
+def test_the_tddft_model_converges_to_the_uniform_gas():
+    cells = json.loads((ROOT / "notebooks" / "3-tddft.ipynb").read_text(encoding="utf-8"))["cells"]
+    model = {"akck": akck, "jax": jax, "jnp": jax.numpy, "np": np}
+    for cell in cells:
+        if "model" in cell["metadata"].get("tags", []):
+            exec("".join(cell["source"]), model)
+    uniform = np.asarray(akck.loss_function(model["Q"], model["RS"], model["OMEGA"]))
+    coarse, fine = (jax.jit(lambda n=n: model["loss"](0.0, "akck", n))() for n in (100, 1600))
+    close(fine, uniform, 5e-5)
+    assert np.abs(fine - uniform).max() < np.abs(coarse - uniform).max() / 50

@@ -1,0 +1,51 @@
+import ast
+import inspect
+import subprocess
+import sys
+
+from support import ROOT
+
+import akck_jax as akck
+
+LAYERS = [
+    {"numerics", "quadrature", "__init__"},
+    {"gas", "lda"},
+    {"kernels"},
+    {"response"},
+    {"data", "fitting"},
+    {"cli", "paper", "_public", "__main__"},
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def test_imports_point_one_way():
+    package = ROOT / "akck_jax"
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom) and own != "__init__":
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                for alias in node.names:
+                    parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                    if parts[0] == "akck_jax" and parts[1:] != ["__version__"]:
+                        assert LEVEL[parts[1]] <= LEVEL[own], f"{path} imports {parts[1]}"
+
+
+def test_importing_has_no_effects(tmp_path):
+    code = """
+import sys, jax
+from jax._src import xla_bridge
+before = dict(jax.config.values)
+from akck_jax import *
+assert dict(jax.config.values) == before and not xla_bridge.backends_are_initialized()
+assert not {"optax", "pooch", "tqdm", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for name in akck.__all__:
+        assert inspect.getdoc(getattr(akck, name)), name
+        assert f"`{name}(" in reference or f"`{name}`" in reference, name

@@ -1,0 +1,97 @@
+"""Memory and devices. Memory is XLA's own plan for the program, so nothing large is run."""
+
+import re
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from support import ROOT, close
+
+import akck_jax as akck
+
+
+def megabytes(f, *shapes):
+    arguments = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+    return jax.jit(f).lower(*arguments).compile().memory_analysis().temp_size_in_bytes / 1e6
+
+
+@pytest.mark.parametrize("kernel", ["akck", "ra"])
+@pytest.mark.parametrize(
+    "f",
+    [akck.correlation_energy, lambda rs, kernel: akck.structure_factor(1 / rs, rs, kernel)],
+    ids=["energy", "structure factor"],
+)
+def test_memory_of_a_large_batch(f, kernel):
+    """The limits leave 500 MB of 1 GB and of 2 GB to the rest of the process."""
+    assert megabytes(lambda rs: f(rs, kernel), (100_000,)) < 500
+    assert megabytes(jax.vmap(jax.grad(lambda rs: f(rs, kernel))), (100_000,)) < 1500
+
+
+def test_memory_of_the_operator():
+    assert megabytes(akck.apply_kernel, (64, 64, 64), (64, 64, 64), (3, 3)) < 100
+
+
+SHARDED = {
+    "g_plus": akck.g_plus,
+    "g_minus, one rs": lambda q, rs: akck.g_minus(q, 2.0),
+    "f_xc of a function": lambda q, rs: akck.f_xc(q, rs, lambda q, rs: q**2 / rs),
+    "f_xc of a function, one rs": lambda q, rs: akck.f_xc(q, 2.0, lambda q, rs: q**2 / rs),
+    "lindhard_imag": lambda q, rs: akck.lindhard_imag(q, rs, 0.3),
+    "lindhard": lambda q, rs: akck.lindhard(q, rs, 0.3),
+    "energy": lambda q, rs: akck.correlation_energy(rs),
+    "energy of a function": lambda q, rs: akck.correlation_energy(rs, lambda q, rs, u: 1 / (2 + u)),
+    "structure_factor": akck.structure_factor,
+}
+
+
+@pytest.mark.parametrize("axis_type", [AxisType.Explicit, AxisType.Auto])
+@pytest.mark.parametrize("name", SHARDED)
+def test_sharded_inputs_give_sharded_outputs(name, axis_type):
+    sharding = NamedSharding(jax.make_mesh((4,), ("batch",), (axis_type,)), PartitionSpec("batch"))
+    inputs = np.linspace(0.1, 3, 8), np.linspace(1, 9, 8)
+    sharded = jax.device_put(inputs, sharding)
+    program = jax.jit(SHARDED[name]).lower(*sharded).compile()
+    assert not re.search("all-gather|all-reduce|all-to-all|collective-permute", program.as_text())
+    result = program(*sharded)
+    assert result.sharding.is_equivalent_to(sharding, 1)
+    close(result, SHARDED[name](*inputs), 1e-12)
+
+
+# JAX's CPU collectives listen on the host's own address, and have no public option for another.
+GLOO_ON_LOOPBACK = """
+import functools
+from jax._src.lib import _jax
+gloo = functools.partial(_jax.make_gloo_tcp_collectives, hostname="127.0.0.1")
+_jax.make_gloo_tcp_collectives = gloo
+"""
+
+
+def test_the_documented_sweep_on_two_processes(tmp_path):
+    page = (ROOT / "docs" / "devices.md").read_text(encoding="utf-8")
+    script = tmp_path / "sweep.py"
+    example = re.search(r"```python\n(# sweep.py.*?)```", page, re.DOTALL)[1]
+    script.write_text(GLOO_ON_LOOPBACK + example, "utf-8")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    processes = [
+        subprocess.Popen(
+            [sys.executable, script, address, "2", rank], stdout=subprocess.PIPE, text=True
+        )
+        for rank in "01"
+    ]
+    try:
+        outputs = [process.communicate(timeout=120)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0, 0]
+    rows = [np.loadtxt([line for line in out.splitlines() if line[0].isdigit()]) for out in outputs]
+    assert len(rows[0]) == len(rows[1])
+    rs, energy = np.concatenate(rows).T
+    close(rs, np.linspace(1, 10, len(rs)), 1e-15)
+    close(energy, akck.correlation_energy(rs), 1e-12)
