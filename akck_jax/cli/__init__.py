@@ -1,5 +1,7 @@
 """The command `akck`. It parses, prints and draws; each subcommand is a module with a `run`."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -21,6 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     args = build().parse_args(argv)
+    # JAX makes many objects and few cycles. Searching them took a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         import jax
 
