@@ -30,7 +30,9 @@ def test_no_function_is_left_out():
 
 @pytest.mark.parametrize("name", [name for name in CALLS if name != "correlation_energy_error"])
 def test_jit_vmap_grad_and_jacfwd(name):
-    f, h = as_one_number(name), 1e-3 if name.startswith("critical") else 1e-4
+    f = as_one_number(name)
+    # The place of a minimum is known only to 1e-8, and a difference magnifies that.
+    h, tolerance = (1e-3, 1e-5) if name == "critical_wavevector" else (1e-4, 1e-7)
 
     def along(t, dq, drs):
         return f(0.5 + t * dq, 2.0 + t * drs)
@@ -38,12 +40,13 @@ def test_jit_vmap_grad_and_jacfwd(name):
     def everything(*point):
         return *jax.value_and_grad(along)(*point), jax.jacfwd(along)(*point)
 
-    t, dq, drs = np.array([[0, h, -h] * 2, [1] * 3 + [0] * 3, [0] * 3 + [1] * 3])
+    steps, stencil = h * np.array([0, 1, -1, 2, -2]), np.array([0, 8, -8, -1, 1]) / (12 * h)
+    dq, drs = np.repeat(np.eye(2), len(steps), axis=1)
     value, reverse, forward = (
-        np.reshape(a, (2, 3)) for a in jax.jit(jax.vmap(everything))(t, dq, drs)
+        np.reshape(a, (2, -1)) for a in jax.jit(jax.vmap(everything))(np.tile(steps, 2), dq, drs)
     )
     close(reverse, forward, 1e-10, 1e-15)
-    close(reverse[:, 0], (value[:, 1] - value[:, 2]) / (2 * h), 100 * h**2, 1e-10)
+    close(reverse[:, 0], value @ stencil, tolerance, 1e-10)
     assert reverse.any()
 
 

@@ -53,7 +53,7 @@ def cast(tree: T, like: Array) -> T:
 
 def nan_unless(valid: Array, value: Array | float) -> Array:
     """`value`, but NaN where it is not valid. A product, so that derivatives are NaN there too."""
-    return value * jnp.where(valid, 1.0, jnp.nan)
+    return value * jnp.where(valid, jnp.ones_like(value, shape=()), jnp.nan)
 
 
 def choose(options: Mapping[str, T], name: object, what: str) -> T:
