@@ -47,6 +47,5 @@ def accumulate(term: Callable[[Any], Array], nodes: Any, zero: Array, unroll: in
     over a batch, so a batch may be sharded or added by `vmap`.
     """
     step = jax.checkpoint(term, prevent_cse=False)
-    return jax.lax.scan(lambda total, node: (total + step(node), None), zero, nodes, unroll=unroll)[
-        0
-    ]
+    total, _ = jax.lax.scan(lambda t, node: (t + step(node), None), zero, nodes, unroll=unroll)
+    return total

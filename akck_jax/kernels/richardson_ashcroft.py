@@ -31,7 +31,7 @@ def _lorentzian(gamma_u: Array) -> Array:
 
 
 def _rational(z2: Array, damping: Array, a: Array, b: Array, c: Array, top: Array, n: int) -> Array:
-    """(a + top b′ z^(2n−2))/(1 + c z² + b′ z^2n), where b′ = b dampingⁿ."""
+    """(a + top b′ z^(2n−2))/(1 + c z² + b′ z^2n), where b′ = b dampingⁿ; `top` may hold z²."""
     scale = jax.lax.stop_gradient(1 / (1 + damping * z2))  # cancels, and keeps the powers finite
     p = damping * z2 * scale
     numerator = a * scale**n + top * b * damping * scale * p ** (n - 1)

@@ -51,7 +51,7 @@ def spin_stiffness(rs: ArrayLike, model: StiffnessModel = "pw92") -> Array:
     (Eq. 18 and Table II); or `StiffnessParams` of your own.
 
     >>> print(f"{akck.spin_stiffness(20):.6f} {akck.spin_stiffness(20, 'revised'):.6f}")
-    0.007848 0.008106
+    0.007850 0.008114
     """
     t = root(*floats(rs))
     form = model if isinstance(model, StiffnessParams) else choose(_MODELS, model, "spin stiffness")

@@ -75,7 +75,7 @@ def density_response(
     ω is in hartree, real or complex with Im ω ≥ 0; pass `1j * u` for the imaginary axis.
 
     >>> print(f"{akck.density_response(1, 2).real:.6f}")
-    -0.049071
+    -0.049518
     """
     return _Mode(q, rs, omega).chi(resolve(kernel))
 

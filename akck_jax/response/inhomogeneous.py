@@ -39,9 +39,8 @@ def _grid(
             f" vector in each row; their shapes are {n.shape} and {cell.shape}"
         )
     normals = jnp.cross(jnp.roll(cell, -1, 0), jnp.roll(cell, -2, 0))
-    return wigner_seitz_radius(at_least(n, floor)), 2 * math.pi * normals / (
-        cell[0] * normals[0]
-    ).sum()
+    volume = (cell[0] * normals[0]).sum()
+    return wigner_seitz_radius(at_least(n, floor)), 2 * math.pi * normals / volume
 
 
 def _length(q: ArrayLike, indices: list[Array], basis: Array) -> Array:

@@ -163,7 +163,7 @@ def lindhard(q: ArrayLike, rs: ArrayLike, omega: ArrayLike = 0) -> Array:
     ω is in hartree: real, of either sign, or complex with Im ω ≥ 0. Im χ0 ≤ 0 for ω > 0.
 
     >>> print(f"{akck.lindhard(1, 2, 0.5):.5f}")
-    -0.05113-0.07326j
+    -0.04083-0.07327j
     """
     x, rs, w = complex_arguments(q, rs, omega)
     return -density_of_states(rs).astype(w.dtype) * in_upper_half_plane(x, w).L

@@ -13,7 +13,7 @@ from akck_jax.numerics.calculus import bisect, derivative, implicit_root
 from akck_jax.response import lindhard
 
 RS_MIN = 0.01
-"""Where the search starts. Below rs = 0.002, Richardson and Ashcroft's G_n has spurious poles."""
+"""Where the search starts. Richardson and Ashcroft's G_n has spurious poles below 0.0015."""
 
 _POINTS = 64
 
