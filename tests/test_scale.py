@@ -1,5 +1,6 @@
 """Memory and devices. Memory is XLA's own plan for the program, so nothing large is run."""
 
+import functools
 import re
 import socket
 import subprocess
@@ -28,13 +29,14 @@ def megabytes(f, *shapes):
 def test_memory_of_a_large_batch(f, kernel):
     """The limits leave 500 MB of 1 GB and of 2 GB to the rest of the process."""
     assert megabytes(lambda rs: f(rs, kernel), (100_000,)) < 500
-    assert megabytes(jax.vmap(jax.grad(lambda rs: f(rs, kernel))), (100_000,)) < 1500
+    assert megabytes(jax.grad(lambda rs: f(rs, kernel).sum()), (100_000,)) < 1500
 
 
 def test_memory_of_the_operator():
     assert megabytes(akck.apply_kernel, (64, 64, 64), (64, 64, 64), (3, 3)) < 100
 
 
+INPUTS = np.linspace(0.1, 3, 8), np.linspace(1, 9, 8)
 SHARDED = {
     "g_plus": akck.g_plus,
     "g_minus, one rs": lambda q, rs: akck.g_minus(q, 2.0),
@@ -43,22 +45,28 @@ SHARDED = {
     "lindhard_imag": lambda q, rs: akck.lindhard_imag(q, rs, 0.3),
     "lindhard": lambda q, rs: akck.lindhard(q, rs, 0.3),
     "energy": lambda q, rs: akck.correlation_energy(rs),
+    "energy on the paper's grid": lambda q, rs: akck.correlation_energy(rs, "rpa", "paper"),
+    "slope of the energy": jax.grad(lambda q, rs: akck.correlation_energy(rs, "rpa").sum(), 1),
     "energy of a function": lambda q, rs: akck.correlation_energy(rs, lambda q, rs, u: 1 / (2 + u)),
     "structure_factor": akck.structure_factor,
 }
+
+
+@functools.cache
+def unsharded(name):
+    return SHARDED[name](*INPUTS)
 
 
 @pytest.mark.parametrize("axis_type", [AxisType.Explicit, AxisType.Auto])
 @pytest.mark.parametrize("name", SHARDED)
 def test_sharded_inputs_give_sharded_outputs(name, axis_type):
     sharding = NamedSharding(jax.make_mesh((4,), ("batch",), (axis_type,)), PartitionSpec("batch"))
-    inputs = np.linspace(0.1, 3, 8), np.linspace(1, 9, 8)
-    sharded = jax.device_put(inputs, sharding)
+    sharded = jax.device_put(INPUTS, sharding)
     program = jax.jit(SHARDED[name]).lower(*sharded).compile()
     assert not re.search("all-gather|all-reduce|all-to-all|collective-permute", program.as_text())
     result = program(*sharded)
     assert result.sharding.is_equivalent_to(sharding, 1)
-    close(result, SHARDED[name](*inputs), 1e-12)
+    close(result, unsharded(name), 1e-12)
 
 
 # JAX's CPU collectives listen on the host's own address, and have no public option for another.

@@ -17,7 +17,7 @@ from jax import Array
 from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, compiled, floats, nan_unless
 from akck_jax.numerics.elementary import epsilon
 from akck_jax.quadrature import accumulate
 from akck_jax.response.grids import Grid, GridLike, PaperGrid, resolve_grid
@@ -47,7 +47,7 @@ def _integral(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
         # Half a row at a time, since the gradient of such a kernel holds dozens of arrays.
         table = [jnp.broadcast_to(a, L.shape) for a in (x, w, L, weight)]
         rows = [a.reshape(-1, len(x) // math.gcd(len(x), 2)) for a in table]
-        zero = jnp.zeros_like(rows[0][0] * rs)
+        zero = 0 * rs * rows[0][0]
 
         def at_coupling(scaled_rs: Array) -> Array:
             def term(row: list[Array]) -> Array:
@@ -56,7 +56,7 @@ def _integral(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
 
             return accumulate(term, rows, zero)
     else:
-        zero = jnp.zeros_like(x * rs)
+        zero = 0 * rs * x  # sharded as rs is, which under `vmap` `zeros_like` would not be
 
         def at_coupling(scaled_rs: Array) -> Array:
             s = strength(x, scaled_rs)
@@ -66,6 +66,7 @@ def _integral(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
     return -3 * fermi_wavevector(rs) / math.pi**2 * total.sum()
 
 
+@compiled
 def _energy(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
     return jnp.vectorize(functools.partial(_integral, kernel, grid))(rs)
 

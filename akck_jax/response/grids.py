@@ -66,18 +66,19 @@ def _frequency_cutoff(rs: Array) -> Array:
     return 1.227277 + 5.991171 * jnp.minimum(rs, 40) ** 0.283892 + dilute
 
 
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
 class PaperGrid:
     """The supplement's quadrature (Sec. S5). Its frequencies stop too soon to converge."""
 
     def _nodes(self, rs: Array) -> Nodes:
         x_c, v_c = _wavevector_cutoff(rs), _frequency_cutoff(rs)
-        body, x_tail, v_tail = cast(
-            (gauss(100), mapped(50, lambda t: 1 / t), mapped(50, lambda t: -np.log(1 - t))), rs
-        )
-        x = Rule(*(x_c * jnp.concatenate(pair) for pair in zip(body, x_tail, strict=True)))
-        v = jnp.concatenate([v_c * body.nodes, v_c + v_tail.nodes])
-        weights = jnp.concatenate([v_c * body.weights, v_tail.weights])
-        return Nodes(body, x, Rule(v[:, None], weights[:, None]))
+        x = cast(join(gauss(100), mapped(50, lambda t: 1 / t)), rs)  # in units of x_c
+        # Frequencies are v_c t up to the cut-off, and v_c − ln(1 − t) beyond it.
+        scaled = join(gauss(100), Rule(np.ones(50), np.zeros(50)))
+        added = join(Rule(np.zeros(100), np.zeros(100)), mapped(50, lambda t: -np.log(1 - t)))
+        v = jax.tree.map(lambda a, b: (v_c * a + b)[:, None], *cast((scaled, added), rs))
+        return Nodes(cast(gauss(100), rs), Rule(x_c * x.nodes, x_c * x.weights), v)
 
 
 GridLike: TypeAlias = str | Grid
