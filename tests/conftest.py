@@ -5,7 +5,10 @@ import jax
 import pytest
 
 # Most of the suite's time is compilation. Set XLA_FLAGS, even to nothing, to optimise in full.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+QUICK = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):  # its older code generator takes a quarter of the time
+    QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000)  # tracing makes many objects, and few cycles
 

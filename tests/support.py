@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import numpy as np
 
 import akck_jax as akck
@@ -31,6 +32,21 @@ def close(actual, expected, rtol=0.0, atol=0.0):
 def central_difference(f, x, step=1e-5):
     h = step * abs(x)
     return (np.asarray(f(x + h)) - np.asarray(f(x - h))) / (2 * h)
+
+
+def to_second_order(f):
+    """f's value, gradient and Hessian as one vector, for scalar arguments.
+
+    The Hessian comes a column at a time: that traces in half the time of `jax.hessian`.
+    """
+    both = jax.value_and_grad(lambda point: f(*point))
+    column = jax.jit(lambda point, direction: jax.jvp(both, (point,), (direction,)))
+
+    def flat(*point):
+        results = [column(point, tuple(direction)) for direction in np.eye(len(point))]
+        return np.hstack([*results[0][0], *(tangents[1] for _, tangents in results)])
+
+    return flat
 
 
 def synthetic(G, params, densities=(1, 2, 5, 10), noise=1.0):

@@ -59,12 +59,16 @@ def test_gradients_against_finite_differences():
     close(jax.grad(energy, (0, 1))(3.0, 1.0), expected, 1e-7)
 
 
+@pytest.fixture(scope="module")
+def true_energies():
+    t, edge = reference("correlation_energy", "akck"), np.array([53.0, 54.0, 54.2, 54.2437])
+    converged = akck.correlation_energy(edge, grid=akck.Grid(500, 120, 200))
+    return np.r_[t["rs"], edge], np.r_[t["eps_c"], converged]
+
+
 @pytest.mark.parametrize("grid", ["coarse", "default", "paper"])
-def test_error_estimate_does_not_flatter(grid):
-    t = reference("correlation_energy", "akck")
-    close_to_the_edge = [53.0, 54.0, 54.2, 54.2437]
-    rs = [*t["rs"], *close_to_the_edge]
-    truth = [*t["eps_c"], *energies(close_to_the_edge, grid=akck.Grid(500, 120, 200))]
+def test_error_estimate_does_not_flatter(grid, true_energies):
+    rs, truth = true_energies
     error = np.abs(energies(rs, grid=grid) - truth)
     estimate = energies(rs, grid=grid, f=akck.correlation_energy_error)
     assert (estimate >= error).all()

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -13,6 +15,12 @@ def single(*arrays):
 
 def double(*arrays):
     return [np.asarray(a, np.float64) for a in arrays]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def with_gradient(f, *arrays):
+    value, pull_back = jax.vjp(f, *arrays)
+    return value, pull_back(jax.numpy.ones_like(value))
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -33,7 +41,7 @@ def test_local_field_factors(x64):
     for G in akck.g_plus, akck.g_minus:
         expected = np.asarray(G(*double(q, rs)))
         with jax.enable_x64(x64):
-            result, slopes = jax.jit(jax.vmap(jax.value_and_grad(G, (0, 1))))(q, rs)
+            result, slopes = with_gradient(G, q, rs)
         assert result.dtype == np.float32
         close(result, expected, 1e-5)
         assert np.isfinite(slopes).all()
@@ -42,7 +50,7 @@ def test_local_field_factors(x64):
 def test_lindhard():
     rs, x, nu = log_uniform(1, 4000, (1e-2, 20), (1e-8, 1e8), (1e-4, 1e4))
     point = single(x * KF_RS / rs, rs, nu * (x + x**2 / 2) * (KF_RS / rs) ** 2)
-    result, slopes = jax.jit(jax.vmap(jax.value_and_grad(akck.lindhard_imag, (0, 1, 2))))(*point)
+    result, slopes = with_gradient(akck.lindhard_imag, *point)
     close(result, akck.lindhard_imag(*double(*point)), 1e-4)
     assert np.isfinite(slopes).all()
     close(akck.lindhard(*point), akck.lindhard(*double(*point)), 1e-4)
@@ -62,7 +70,5 @@ def test_correlation_energy(kernel):
 @pytest.mark.parametrize("kernel", ["akck", "ra", "rmcp07"])
 def test_gradient_of_the_energy_is_finite(kernel):
     with jax.enable_x64(False):
-        slope = jax.jit(
-            jax.vmap(jax.grad(lambda rs: akck.correlation_energy(rs, kernel, "default")))
-        )
+        slope = jax.jit(jax.grad(lambda rs: akck.correlation_energy(rs, kernel).sum()))
         assert (np.asarray(slope(np.array([0.01, 2, 20]))) > 0).all()

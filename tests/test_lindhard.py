@@ -3,7 +3,7 @@ import mpmath as mp
 import numpy as np
 import oracle
 import pytest
-from support import KF_RS, close, log_uniform, reference
+from support import KF_RS, close, log_uniform, reference, to_second_order
 
 import akck_jax as akck
 
@@ -71,11 +71,11 @@ def test_special_points():
     "f", [akck.lindhard_imag, lambda q, rs, u: akck.lindhard(q, rs, jax.lax.complex(0.0, u)).real]
 )
 def test_second_derivatives_at_zero_and_huge_q(f):
-    both = jax.jit(lambda q, u: (jax.grad(f)(q, KF_RS, u), jax.hessian(f)(q, KF_RS, u)))
+    ours = to_second_order(lambda q, u: f(q, KF_RS, u))
     for q, u in (0.0, 0.0), (0.0, 0.7), (1e8, 0.0), (1e8, 3.0), (2.0, 0.3), (1e15, 1e30):
 
         def exact(k, u=u):
             return oracle.lindhard_imag(k, mp.mpf(KF_RS), mp.mpf(u))
 
         expected = [float(mp.diff(exact, mp.mpf(q or 1e-20), k)) for k in (1, 2)]
-        close(both(q, u), expected, 1e-11, 0 if q else 1e-18)
+        close(ours(q, u)[[1, 3]], expected, 1e-11, 0 if q else 1e-18)

@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from AKCK_LFF import fitted_LFF, ra_lff
-from support import KERNELS, KF_RS, close, log_uniform, reference
+from support import KERNELS, KF_RS, close, log_uniform, reference, to_second_order
 
 import akck_jax as akck
 
@@ -88,16 +88,6 @@ def test_density_derivative():
     close(jax.vmap(jax.grad(akck.g_plus, 1))(t["q"], t["rs"]), t["dg_plus_drs"], 1e-10)
 
 
-def to_second_order(f):
-    """The value, gradient and Hessian in (q, rs), as one vector for each q."""
-
-    def flat(q):
-        parts = f(q, 2.0), jax.grad(f, (0, 1))(q, 2.0), jax.hessian(f, (0, 1))(q, 2.0)
-        return jax.numpy.stack(jax.tree.leaves(parts))
-
-    return jax.jit(jax.vmap(flat))
-
-
 def expected_to_second_order(f, q):
     orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (1, 1), (0, 2)]
     q = mp.mpf(q or 1e-25)
@@ -107,9 +97,9 @@ def expected_to_second_order(f, q):
 
 @pytest.mark.parametrize("name", ["g_plus", "g_minus"])
 def test_second_derivatives_at_special_wavevectors(name):
-    q = np.array([0, KF_RS, 1e8, 1e40])  # the second is 2kF
-    for point, ours in zip(q, to_second_order(STATIC[name][0])(q), strict=True):
-        close(ours, expected_to_second_order(getattr(oracle, name), point), 1e-10, 1e-20)
+    ours = to_second_order(STATIC[name][0])
+    for q in 0.0, KF_RS, 1e8, 1e40:  # the second is 2kF
+        close(ours(q, 2.0), expected_to_second_order(getattr(oracle, name), q), 1e-10, 1e-20)
 
 
 ORACLES = {
@@ -125,10 +115,10 @@ def test_f_xc_to_second_order_at_zero_and_huge_q(kernel):
     def exact(q, rs):
         return -4 * mp.pi * ORACLES[kernel](q, rs) / q**2
 
-    q = np.array([0, 1e60])
-    for point, ours in zip(q, to_second_order(lambda *p: akck.f_xc(*p, kernel))(q), strict=True):
+    ours = to_second_order(lambda q, rs: akck.f_xc(q, rs, kernel))
+    for q in 0.0, 1e60:
         with mp.workdps(160):
-            close(ours, expected_to_second_order(exact, point), 1e-10, 1e-20)
+            close(ours(q, 2.0), expected_to_second_order(exact, q), 1e-10, 1e-20)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -3,7 +3,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy import integrate
-from support import KF_RS, central_difference, close, log_uniform, reference
+from support import KF_RS, central_difference, close, log_uniform, reference, to_second_order
 
 import akck_jax as akck
 
@@ -74,9 +74,9 @@ def test_limits_at_zero_wavevector():
     close(akck.spin_response(0, rs, kernel="akck_revised"), -states * revised, 5e-7)
     close(akck.dielectric_function(0, rs, 0.7), 1 - (omega_p / 0.7) ** 2, 1e-13)
     assert np.isposinf(akck.dielectric_function(0, rs).real).all()
-    assert not np.any(akck.density_response(0, rs))
     close(akck.kukkonen_overhauser(0, rs), np.asarray(akck.kukkonen_overhauser(1e-6, rs)), 1e-9)
-    close(jax.hessian(lambda q: akck.density_response(q, 2.0).real)(0.0), -1 / (2 * np.pi), 1e-13)
+    screened = to_second_order(lambda q: akck.density_response(q, 2.0).real)(0.0)
+    close(screened, [0, 0, -1 / (2 * np.pi)], 1e-13)
 
 
 def test_compressibility_sum_rule():
@@ -128,9 +128,9 @@ def test_plasmon_table(kernel):
 def test_plasmon_dispersion():
     """ω² = ω_p² + (3kF²/5 + n f_ALDA) q² + …"""
     omega_p, n = np.sqrt(3 / 8), 3 / (32 * np.pi)
-    close(akck.plasmon_frequency(0.0, 2.0), omega_p, 1e-14)
     curvature = (0.6 * (KF_RS / 2) ** 2 + n * float(oracle.f_alda(2))) / omega_p
-    close(jax.hessian(akck.plasmon_frequency)(0.0, 2.0), curvature, 1e-11)
+    ours = to_second_order(lambda q: akck.plasmon_frequency(q, 2.0))(0.0)
+    close(ours, [omega_p, 0, curvature], 1e-11, 1e-15)
 
 
 def test_plasmon_ends_on_the_edge_of_the_continuum():

@@ -34,17 +34,19 @@ def test_jit_vmap_grad_and_jacfwd(name):
     # The place of a minimum is known only to 1e-8, and a difference magnifies that.
     h, tolerance = (1e-3, 1e-5) if name == "critical_wavevector" else (1e-4, 1e-7)
 
-    def along(t, dq, drs):
-        return f(0.5 + t * dq, 2.0 + t * drs)
-
-    def everything(*point):
-        return *jax.value_and_grad(along)(*point), jax.jacfwd(along)(*point)
-
     steps, stencil = h * np.array([0, 1, -1, 2, -2]), np.array([0, 8, -8, -1, 1]) / (12 * h)
-    dq, drs = np.repeat(np.eye(2), len(steps), axis=1)
-    value, reverse, forward = (
-        np.reshape(a, (2, -1)) for a in jax.jit(jax.vmap(everything))(np.tile(steps, 2), dq, drs)
-    )
+    dq, drs = np.repeat(np.eye(2), len(steps), axis=1)  # five points along q, and five along rs
+
+    @jax.jit
+    def along(t):
+        return jax.vmap(f)(0.5 + t * dq, 2.0 + t * drs)
+
+    @jax.jit
+    def everything(t):
+        reverse = jax.grad(lambda t: along(t).sum())(t)
+        return reverse, *jax.jacfwd(lambda s: (along(t + s),) * 2, has_aux=True)(0.0)
+
+    reverse, forward, value = np.reshape(everything(np.tile(steps, 2)), (3, 2, -1))
     close(reverse, forward, 1e-10, 1e-15)
     close(reverse[:, 0], value @ stencil, tolerance, 1e-10)
     assert reverse.any()

@@ -1,5 +1,6 @@
 """Elementary functions in forms that do not cancel, and that XLA fuses into one loop."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -29,6 +30,23 @@ def polynomial(x: Array, coefficients: Sequence[Array | float]) -> Array:
     for c in reversed(coefficients[:-2]):
         total = total * x + c
     return total
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=[1])
+def power_series(x: Array, coefficients: Sequence[float]) -> Array:
+    """`polynomial` with constant coefficients, whose derivatives are power series again.
+
+    Through Horner's rule itself, a gradient would keep every partial sum.
+    """
+    return polynomial(x, coefficients if len(coefficients) > 1 else [*coefficients, 0.0])
+
+
+@power_series.defjvp
+def _power_series_jvp(
+    coefficients: Sequence[float], primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    slope = power_series(*primals, [k * c for k, c in enumerate(coefficients)][1:] or [0.0])
+    return power_series(*primals, coefficients), slope * tangents[0]
 
 
 def series_length(x: Array, ratio: float) -> int:
@@ -74,7 +92,7 @@ def _log1p_reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tupl
 def _exprel_series(x: Array, bound: float) -> Array:
     """(eˣ − 1)/x to rounding, for |x| up to `bound`."""
     terms = next(k for k in range(2, 99) if bound**k / math.factorial(k + 1) < epsilon(x))
-    return polynomial(x, [1 / math.factorial(k + 1) for k in range(terms)])
+    return power_series(x, [1 / math.factorial(k + 1) for k in range(terms)])
 
 
 def _power_of_two(k: Array) -> Array:
@@ -116,4 +134,4 @@ def log1prel(x: Array) -> Array:
     small = jnp.abs(x) < 1 / 32
     large = jnp.where(small, 1, x)
     series = [(-1) ** k / (k + 1) for k in range(series_length(x, 1 / 32))]
-    return jnp.where(small, polynomial(jnp.where(small, x, 0), series), jnp.log1p(large) / large)
+    return jnp.where(small, power_series(jnp.where(small, x, 0), series), jnp.log1p(large) / large)

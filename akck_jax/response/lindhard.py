@@ -14,7 +14,7 @@ from jax import Array
 
 from akck_jax.gas import fermi_wavevector, reduced_frequency, reduced_wavevector
 from akck_jax.numerics.arrays import ArrayLike, compiled, floats, nan_unless
-from akck_jax.numerics.elementary import log1prel, polynomial, reciprocal, series_length
+from akck_jax.numerics.elementary import log1prel, power_series, reciprocal, series_length
 
 FAR = 3
 """Beyond |a| = 3, ψ(a) is its series in 1/a. Within it, the closed form loses under two digits."""
@@ -59,6 +59,7 @@ def _zero_times_log(factor: Array, edge: Array, logarithm: Array) -> Array:
     return jnp.where(edge, 0, factor * logarithm)
 
 
+@jax.jit
 def on_imaginary_axis(x: Array, w: Array) -> Lindhard:
     """L at x = q/kF and frequency i w kF², in real arithmetic."""
     x, w = jnp.abs(x), jnp.abs(w)
@@ -102,9 +103,10 @@ def _psi(a: Array) -> Array:
     inverse, a = reciprocal(jnp.where(far, a, FAR)), jnp.where(far, 0, a)
     ell, edge = _ell(a)
     closed = a / 2 + _zero_times_log((1 - a) * (1 + a) / 4, edge, ell)
-    return jnp.where(far, inverse * polynomial(inverse**2, _psi_coefficients(a)), closed)
+    return jnp.where(far, inverse * power_series(inverse**2, _psi_coefficients(a)), closed)
 
 
+@jax.jit
 def in_upper_half_plane(x: Array, w: Array) -> Lindhard:
     """L at x = q/kF and complex frequency w kF², and NaN below the real axis."""
     x, w = jnp.abs(x), nan_unless(w.imag >= 0, w)

@@ -8,7 +8,7 @@ from jax import Array
 from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, compiled, floats, nan_unless
 from akck_jax.numerics.calculus import bisect, derivative, implicit_root
 from akck_jax.response import lindhard
 
@@ -49,11 +49,13 @@ def softest_mode(kernel: Kernel, channel: str, rs: Array, zooms: int = 3) -> tup
     return least, 2 * t / (1 - t)
 
 
+@compiled
 def is_stable(kernel: Kernel, rs: Array) -> Array:
     """Whether the gas is stable against a charge-density wave of every wavevector."""
     return softest_mode(kernel, "charge", rs)[0] > 0
 
 
+@compiled
 def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Array]:
     """The least unstable rs, and the wavevector that is unstable there."""
     (rs_max,) = floats(rs_max)
