@@ -73,8 +73,8 @@ def test_limits_at_zero_wavevector():
     revised = [1.153466, 1.299030, 1.439717, 1.575237, 1.705048]
     close(akck.spin_response(0, rs, kernel="akck_revised"), -states * revised, 5e-7)
     close(akck.dielectric_function(0, rs, 0.7), 1 - (omega_p / 0.7) ** 2, 1e-13)
-    assert np.isposinf(akck.dielectric_function(0, rs).real).all()
-    close(akck.kukkonen_overhauser(0, rs), np.asarray(akck.kukkonen_overhauser(1e-6, rs)), 1e-9)
+    assert np.isposinf(akck.dielectric_function(0, rs, 0.0).real).all()
+    close(akck.kukkonen_overhauser(0.0, rs), np.asarray(akck.kukkonen_overhauser(1e-6, rs)), 1e-9)
     screened = to_second_order(lambda q: akck.density_response(q, 2.0).real)(0.0)
     close(screened, [0, 0, -1 / (2 * np.pi)], 1e-13)
 
