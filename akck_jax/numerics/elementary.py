@@ -36,16 +36,18 @@ def polynomial(x: Array, coefficients: Sequence[Array | float]) -> Array:
 def power_series(x: Array, coefficients: Sequence[float]) -> Array:
     """`polynomial` with constant coefficients, whose derivatives are power series again.
 
-    Through Horner's rule itself, a gradient would keep every partial sum.
+    Through Horner's rule itself, a gradient would keep every partial sum. Even and odd terms are
+    summed apart, since a processor overlaps two short chains.
     """
-    return polynomial(x, coefficients if len(coefficients) > 1 else [*coefficients, 0.0])
+    c = [*coefficients, *[0.0] * (4 - len(coefficients))]
+    return polynomial(x**2, c[::2]) + x * polynomial(x**2, c[1::2])
 
 
 @power_series.defjvp
 def _power_series_jvp(
     coefficients: Sequence[float], primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
-    slope = power_series(*primals, [k * c for k, c in enumerate(coefficients)][1:] or [0.0])
+    slope = power_series(*primals, [k * c for k, c in enumerate(coefficients)][1:])
     return power_series(*primals, coefficients), slope * tangents[0]
 
 
@@ -98,8 +100,10 @@ def _exprel_series(x: Array, bound: float) -> Array:
 def _power_of_two(k: Array) -> Array:
     """2ᵏ for a whole k, from its bit pattern; zero if that underflows."""
     info = jnp.finfo(k.dtype)
-    exponent = at_least(k + (info.maxexp - 1), 0).astype(f"int{info.bits}")
-    return jax.lax.bitcast_convert_type(exponent << info.nmant, k.dtype)
+    # Adding 2^nmant leaves the biased exponent in the last bits, sooner than a conversion would.
+    biased = at_least(k, 1 - info.maxexp) + float(2**info.nmant + info.maxexp - 1)
+    bits = jax.lax.bitcast_convert_type(biased, f"int{info.bits}")
+    return jax.lax.bitcast_convert_type(bits << info.nmant, k.dtype)
 
 
 @jax.custom_jvp
