@@ -5,7 +5,8 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import reciprocal
 
 KF_RS: float = (9 * math.pi / 4) ** (1 / 3)

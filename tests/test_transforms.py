@@ -75,3 +75,7 @@ def test_new_parameters_do_not_recompile(compilations):
     first, count = evaluate(1.0), len(compilations)
     assert not np.isclose(first, evaluate(1.2)).any()
     assert len(compilations) == count > 0
+
+
+def test_a_call_on_constants_within_jit_is_not_taken_for_a_direct_one():
+    close(jax.jit(lambda: akck.fermi_wavevector(2.0))(), akck.fermi_wavevector(2.0), 1e-15)

@@ -10,7 +10,8 @@ from jax import Array
 from akck_jax.gas import reduced_wavevector
 from akck_jax.kernels.limits import a_minus, a_plus, b_minus, b_plus, bounded_square, c_limit
 from akck_jax.lda.stiffness import StiffnessModel
-from akck_jax.numerics.arrays import ArrayLike, cast, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, cast, floats
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import at_least, at_most, epsilon, reciprocal, scaled_expm1
 from akck_jax.numerics.params import Params
 

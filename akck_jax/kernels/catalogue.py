@@ -15,7 +15,8 @@ from jax.tree_util import Partial
 from akck_jax.gas import KF_RS, positive, reduced_frequency, reduced_wavevector
 from akck_jax.kernels import akck, alda, corradini, richardson_ashcroft, rmcp07
 from akck_jax.kernels.kernel import FunctionKernel, Kernel, ReducedKernel, from_function, name_of
-from akck_jax.numerics.arrays import ArrayLike, P, T, choose, compiled, floats, precision
+from akck_jax.numerics.arrays import ArrayLike, T, choose, floats, precision
+from akck_jax.numerics.compilation import P, compiled
 
 KernelLike: TypeAlias = str | akck.LFFParams | Callable[..., Any] | Kernel
 

@@ -5,7 +5,8 @@ from jax import Array
 
 from akck_jax.gas import reduced_wavevector
 from akck_jax.kernels.limits import a_plus, b_plus, bounded_square, c_limit
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, floats
+from akck_jax.numerics.compilation import compiled
 
 
 def plus(x: Array, rs: Array) -> Array:

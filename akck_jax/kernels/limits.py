@@ -12,7 +12,8 @@ from akck_jax.lda.energy import (
     scaled_density_curvature,
 )
 from akck_jax.lda.stiffness import StiffnessModel, scaled_xc_stiffness
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, floats
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import at_most, epsilon
 
 

@@ -14,7 +14,8 @@ from jax import Array
 from akck_jax.gas import KF_RS, reduced_frequency, reduced_wavevector
 from akck_jax.kernels.limits import a_minus, a_plus, bounded_square, c_limit
 from akck_jax.lda.energy import eps_c_derivatives, on_top_pair_distribution
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, floats
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import reciprocal
 
 ALPHA_S = 0.9

@@ -8,7 +8,8 @@ from jax import Array
 from akck_jax.gas import KF_RS, fermi_wavevector, reduced_frequency, reduced_wavevector
 from akck_jax.kernels.limits import a_plus, b_plus, bounded_square, c_limit
 from akck_jax.lda.energy import eps_c_derivatives
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, floats
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import at_most, exprel, polynomial, reciprocal
 
 GAMMA = math.gamma(1 / 4) ** 2 / math.sqrt(32 * math.pi)

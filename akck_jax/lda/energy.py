@@ -15,8 +15,9 @@ from akck_jax.lda.correlation import (
     correlation,
     spin_scaling,
 )
-from akck_jax.numerics.arrays import ArrayLike, choose, compiled, floats
+from akck_jax.numerics.arrays import ArrayLike, choose, floats
 from akck_jax.numerics.calculus import Function, derivative
+from akck_jax.numerics.compilation import compiled
 
 
 def root(rs: Array) -> Array:

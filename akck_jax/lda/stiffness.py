@@ -11,8 +11,9 @@ from jax import Array
 from akck_jax.gas import KF_RS
 from akck_jax.lda.correlation import CORRELATION, PerdewWang, Terms
 from akck_jax.lda.energy import eps_x, root
-from akck_jax.numerics.arrays import ArrayLike, cast, choose, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
 from akck_jax.numerics.calculus import Function, derivative
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.params import Params
 
 

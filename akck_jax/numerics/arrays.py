@@ -1,8 +1,7 @@
-"""How arguments become arrays, and how a formula becomes a compiled function."""
+"""How arguments become arrays of one precision, and how bad ones are met."""
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,6 @@ import numpy as np
 from jax import Array
 
 ArrayLike: TypeAlias = jax.typing.ArrayLike | Sequence[Any]
-P = ParamSpec("P")
 T = TypeVar("T")
 
 _SEQUENCES = (list, tuple, range)
@@ -66,23 +64,3 @@ def choose(options: Mapping[str, T], name: object, what: str) -> T:
 def listless(value: Any) -> Any:
     """A list as one array, since `jit` would make an argument of each of its elements."""
     return jnp.asarray(value) if type(value) in _SEQUENCES else value
-
-
-@jax.tree_util.register_static
-class _Name(str):
-    """A string that `jit` takes as a compile-time constant."""
-
-
-def _argument(value: Any) -> Any:
-    return _Name(value) if isinstance(value, str) else listless(value)
-
-
-def compiled(formula: Callable[P, T], static: Sequence[str] = ()) -> Callable[P, T]:
-    """`jax.jit` for a public function, which may also be given lists and names."""
-    jitted = jax.jit(formula, static_argnames=static)
-
-    @functools.wraps(formula)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return jitted(*map(_argument, args), **{k: _argument(v) for k, v in kwargs.items()})
-
-    return call

@@ -17,7 +17,8 @@ from jax import Array
 from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import epsilon
 from akck_jax.quadrature import accumulate
 from akck_jax.response.grids import Grid, GridLike, PaperGrid, resolve_grid

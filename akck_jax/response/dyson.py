@@ -14,7 +14,8 @@ from jax import Array
 from akck_jax.gas import KF_RS, density, reduced_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel, takes_static_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, choose, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, choose, floats, nan_unless
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import at_least, epsilon, reciprocal
 from akck_jax.response.lindhard import (
     complex_arguments,

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, reduced_frequency, reduced_wavevector
-from akck_jax.numerics.arrays import ArrayLike, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
+from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import log1prel, power_series, reciprocal, series_length
 
 FAR = 3

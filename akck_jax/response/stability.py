@@ -8,8 +8,9 @@ from jax import Array
 from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, cast, choose, compiled, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
 from akck_jax.numerics.calculus import bisect, derivative, implicit_root
+from akck_jax.numerics.compilation import compiled
 from akck_jax.response import lindhard
 
 RS_MIN = 0.01
