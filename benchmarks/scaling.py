@@ -32,6 +32,10 @@ def gradients():
         both = jax.jit(jax.vmap(both) if np.ndim(arguments[0]) else both)
         value, gradient = warm(partial(f, *arguments), partial(both, *arguments))
         row(name, duration(value), duration(gradient), f"{gradient / value:.1f}")
+    forward = jax.jit(lambda q, rs: jax.jvp(partial(akck.g_plus, q), (rs,), (rs**0,))[1])
+    value, slope = warm(partial(akck.g_plus, *many), partial(forward, *many))
+    name = "∂G+/∂rs alone, by `jax.jvp`, 2²⁰ pairs"
+    row(name, duration(value), duration(slope), f"{slope / value:.1f}")
 
 
 def limit():
