@@ -27,6 +27,11 @@ def as_a_user(tmp_path, monkeypatch):
         yield
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     """Python blocks run in order, and a comment after `print` is what it prints."""
@@ -40,8 +45,9 @@ def test_page(page):
         )
     for command in re.findall(r"^akck (.*)", text, re.MULTILINE):
         parser.build().parse_args(shlex.split(command, comments=True))
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)", text):
         assert (page.parent / link).exists(), link
+        assert not anchor or anchor in anchors(page.parent / link), anchor
 
 
 @pytest.mark.parametrize(
