@@ -30,10 +30,7 @@ def test_no_function_is_left_out():
 
 @pytest.mark.parametrize("name", [name for name in CALLS if name != "correlation_energy_error"])
 def test_jit_vmap_grad_and_jacfwd(name):
-    f = as_one_number(name)
-    # The place of a minimum is known only to 1e-8, and a difference magnifies that.
-    h, tolerance = (1e-3, 1e-5) if name == "critical_wavevector" else (1e-4, 1e-7)
-
+    f, h = as_one_number(name), 1e-4
     steps, stencil = h * np.array([0, 1, -1, 2, -2]), np.array([0, 8, -8, -1, 1]) / (12 * h)
     dq, drs = np.repeat(np.eye(2), len(steps), axis=1)  # five points along q, and five along rs
 
@@ -48,7 +45,7 @@ def test_jit_vmap_grad_and_jacfwd(name):
 
     reverse, forward, value = np.reshape(everything(np.tile(steps, 2)), (3, 2, -1))
     close(reverse, forward, 1e-10, 1e-15)
-    close(reverse[:, 0], value @ stencil, tolerance, 1e-10)
+    close(reverse[:, 0], value @ stencil, 1e-7, 1e-10)
     assert reverse.any()
 
 

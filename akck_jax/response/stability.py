@@ -9,7 +9,7 @@ from akck_jax.gas import fermi_wavevector, screening
 from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
 from akck_jax.kernels.kernel import Kernel
 from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
-from akck_jax.numerics.calculus import bisect, derivative, implicit_root
+from akck_jax.numerics.calculus import Function, bisect, derivative, implicit_root
 from akck_jax.numerics.compilation import compiled
 from akck_jax.response import lindhard
 
@@ -72,10 +72,16 @@ def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Arra
     rs = bisect(margin, ladder[jnp.maximum(first - 1, 0)], ladder[first])
     least, x = softest_mode(kernel, channel, rs, zooms=jnp.finfo(rs.dtype).nmant // 9 + 2)
 
+    def slope_at(rs: Array) -> Function:
+        return derivative(lambda x: static_denominator(kernel, channel, x, rs))
+
+    # Values place a minimum only to √epsilon. One Newton step does the rest, unless it is at x = 0.
+    slope, curvature = jax.lax.stop_gradient(jax.jvp(slope_at(rs), (x,), (jnp.ones_like(x),)))
+    x = jnp.where(jnp.abs(slope) < x * curvature / 100, x - slope / curvature, x)
+
     # The onset solves F = ∂F/∂x = 0. Where there is none, harmless equations stand in.
     def softest(rs: Array) -> Array:
-        slope = derivative(lambda x: static_denominator(kernel, channel, x, rs))
-        return implicit_root(lambda y: jnp.where(found, slope(y), y - x), x)
+        return implicit_root(lambda y: jnp.where(found, slope_at(rs)(y), y - x), x)
 
     rs = implicit_root(
         lambda r: jnp.where(found, static_denominator(kernel, channel, softest(r), r), r), rs
