@@ -3,9 +3,11 @@
 import functools
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from akck_jax.data import stiffness
@@ -101,15 +103,23 @@ def surfaces(sign: str, other: str, path: Path, qmc: Tables) -> str:
     return f"The scaled static G{sign}, beside the {LINES[other]['label']} model."
 
 
+def _energy_curves(kernel: str) -> tuple[float, Any, list[Any]]:
+    """The least unstable rs, the densities up to it, and the deviations from PW92 on both grids."""
+    with jax.enable_x64(True):  # each thread has its own switch
+        onset = float(critical_rs(kernel))
+        rs = np.geomspace(0.1, min(0.999 * onset, 100), 32)
+        ratios = [correlation_energy(rs, kernel, grid) / eps_c(rs) for grid in ("default", "paper")]
+        return onset, rs, [100 * (1 - np.asarray(ratio)) for ratio in ratios]
+
+
 def energies(path: Path, qmc: Tables) -> str:
     figure, axes = style.panels(2, xscale="log", xlabel=style.RS)
+    with ThreadPoolExecutor() as pool:  # one kernel compiles while another is traced
+        curves = list(pool.map(_energy_curves, LINES))
     onsets = []
-    for name, line in LINES.items():
-        onset = float(critical_rs(name))
-        rs = np.geomspace(0.1, min(0.999 * onset, 100), 32)
+    for (name, line), (onset, rs, deviations) in zip(LINES.items(), curves, strict=True):
         line = line | {"label": "RA, static"} if name == "ra_static" else line
-        for ax, grid in zip(axes, ("default", "paper"), strict=True):
-            deviation = 100 * (1 - np.asarray(correlation_energy(rs, name, grid) / eps_c(rs)))
+        for ax, deviation in zip(axes, deviations, strict=True):
             ax.plot(rs, deviation, **line)
             if onset < 100:
                 ax.plot(rs[-1], deviation[-1], "x", color=line["color"], ms=8, mew=2)
