@@ -74,6 +74,7 @@ def test_limits_at_zero_wavevector():
     close(akck.spin_response(0, rs, kernel="akck_revised"), -states * revised, 5e-7)
     close(akck.dielectric_function(0, rs, 0.7), 1 - (omega_p / 0.7) ** 2, 1e-13)
     assert np.isposinf(akck.dielectric_function(0, rs, 0.0).real).all()
+    assert not np.any(akck.density_response(0, rs))
     close(akck.kukkonen_overhauser(0.0, rs), np.asarray(akck.kukkonen_overhauser(1e-6, rs)), 1e-9)
     screened = to_second_order(lambda q: akck.density_response(q, 2.0).real)(0.0)
     close(screened, [0, 0, -1 / (2 * np.pi)], 1e-13)
@@ -129,8 +130,10 @@ def test_plasmon_dispersion():
     """ω² = ω_p² + (3kF²/5 + n f_ALDA) q² + …"""
     omega_p, n = np.sqrt(3 / 8), 3 / (32 * np.pi)
     curvature = (0.6 * (KF_RS / 2) ** 2 + n * float(oracle.f_alda(2))) / omega_p
-    ours = to_second_order(lambda q: akck.plasmon_frequency(q, 2.0))(0.0)
-    close(ours, [omega_p, 0, curvature], 1e-11, 1e-15)
+    value, slope, second = to_second_order(lambda q: akck.plasmon_frequency(q, 2.0))(0.0)
+    close(value, omega_p, 1e-14)
+    close(slope, 0, atol=1e-15)
+    close(second, curvature, 1e-11)
 
 
 def test_plasmon_ends_on_the_edge_of_the_continuum():
