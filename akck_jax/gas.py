@@ -7,7 +7,7 @@ from jax import Array
 
 from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
 from akck_jax.numerics.compilation import compiled
-from akck_jax.numerics.elementary import reciprocal
+from akck_jax.numerics.elementary import product, reciprocal
 
 KF_RS: float = (9 * math.pi / 4) ** (1 / 3)
 """kF rs, the same at every density."""
@@ -25,7 +25,7 @@ def reduced_wavevector(q: Array, rs: Array) -> Array:
 
 def reduced_frequency(omega: Array, rs: Array) -> Array:
     """w = ω/kF²."""
-    return omega * (positive(rs) / KF_RS) ** 2
+    return product((positive(rs) / KF_RS) ** 2, omega)
 
 
 def screening(rs: Array) -> Array:
@@ -33,29 +33,62 @@ def screening(rs: Array) -> Array:
     return 4 / (math.pi * KF_RS) * positive(rs)
 
 
+def reduced_plasma_frequency(rs: Array) -> Array:
+    """ω_p/kF²."""
+    return jnp.sqrt(screening(rs) / 3)
+
+
 @compiled
 def fermi_wavevector(rs: ArrayLike) -> Array:
-    """kF = (9π/4)^(1/3)/rs, in 1/bohr, for rs in bohr.
+    """The Fermi wavevector.
 
-    >>> print(f"{akck.fermi_wavevector(2):.6f}")
-    0.959579
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        kF = (9π/4)^(1/3)/rs, in 1/bohr.
+
+    Examples:
+        >>> print(f"{akck.fermi_wavevector(2):.6f}")
+        0.959579
     """
     return KF_RS * reciprocal(positive(*floats(rs)))
 
 
 @compiled
 def density(rs: ArrayLike) -> Array:
-    """n = 3/(4π rs³), in 1/bohr³, for rs in bohr."""
+    """The density of electrons.
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        n = 3/(4π rs³), in 1/bohr³.
+    """
     return fermi_wavevector(rs) ** 3 / (3 * math.pi**2)
 
 
 @compiled
 def wigner_seitz_radius(n: ArrayLike) -> Array:
-    """rs = (3/4πn)^(1/3), in bohr, for n in 1/bohr³."""
+    """The radius of a sphere that holds one electron.
+
+    Args:
+        n: The density, in 1/bohr³.
+
+    Returns:
+        rs = (3/4πn)^(1/3), in bohr.
+    """
     return (3 / (4 * math.pi)) ** (1 / 3) / jnp.cbrt(positive(*floats(n)))
 
 
 @compiled
 def plasma_frequency(rs: ArrayLike) -> Array:
-    """ω_p = √(4πn), in hartree, for rs in bohr."""
+    """The plasma frequency.
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        ω_p = √(4πn), in hartree.
+    """
     return jnp.sqrt(4 * math.pi * density(rs))

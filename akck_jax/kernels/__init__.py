@@ -1,5 +1,7 @@
 """What a kernel is, the exact limits that the models share, and one file for each model.
 
-A model is written as G/x², a function of x = q/kF, rs and perhaps w = u/kF². That ratio is
-−kF² f_xc/4π: it is finite at q = 0, and coupling-constant scaling leaves x and w unchanged.
+A model is written as G/x², a function of x = q/kF and rs. That ratio is −kF² f_xc/4π, and is
+finite at q = 0. A frequency-dependent model returns a function of w = u/kF², so that an integral
+over frequency computes the rest once. With u = −iω, w is real on the imaginary axis and complex
+elsewhere. Coupling-constant scaling leaves x and w unchanged.
 """

@@ -21,9 +21,14 @@ def plus(x: Array, rs: Array) -> Array:
 
 @compiled
 def g_plus_corradini(q: ArrayLike, rs: ArrayLike) -> Array:
-    """The static G+ of Corradini et al. (Phys. Rev. B 57, 14569), for q in 1/bohr.
+    """The static G+ of Corradini et al. (Phys. Rev. B 57, 14569), on the limits of PW92.
 
-    G+ = C x² + B x²/(g + x²) + α x⁴ exp(−β x²), dimensionless, on the limits of PW92.
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        G+ = C x² + B x²/(g + x²) + α x⁴ exp(−β x²) at x = q/kF, dimensionless.
     """
     q, rs = floats(q, rs)
     x = reduced_wavevector(q, rs)

@@ -1,10 +1,11 @@
-"""The exact limits: G± → A± x² at small x = q/kF, and G± → C x² + B± at large x."""
+"""The exact limits: G± → A± x² at small x = q/kF, G± → C x² + B± at large x, and two in ω."""
 
 import math
 
+import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.gas import KF_RS
+from akck_jax.gas import KF_RS, fermi_wavevector
 from akck_jax.lda.energy import (
     eps_c_derivatives,
     on_top_pair_distribution,
@@ -14,43 +15,96 @@ from akck_jax.lda.energy import (
 from akck_jax.lda.stiffness import StiffnessModel, scaled_xc_stiffness
 from akck_jax.numerics.arrays import ArrayLike, floats
 from akck_jax.numerics.compilation import compiled
-from akck_jax.numerics.elementary import at_most, epsilon
+from akck_jax.numerics.elementary import arctan_remainder, at_least, at_most, epsilon
 
 
 @compiled
 def a_plus(rs: ArrayLike) -> Array:
-    """A+ = −(kF²/4π) ∂²e_xc/∂n², dimensionless: the compressibility sum rule (Eq. 7)."""
+    """The limit G+ → A+ (q/kF)² at small q: the compressibility sum rule (Eq. 7).
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        A+ = −(kF²/4π) ∂²e_xc/∂n², dimensionless.
+    """
     return -3 * math.pi / 4 * scaled_density_curvature(*floats(rs))
 
 
 @compiled
 def a_minus(rs: ArrayLike, stiffness: StiffnessModel = "pw92") -> Array:
-    """A− = −(3π/4kF) ∂²ε_xc/∂ζ², dimensionless: the susceptibility sum rule (Eq. 9).
+    """The limit G− → A− (q/kF)² at small q: the susceptibility sum rule (Eq. 9).
 
-    `stiffness` selects α_c, as `model` does in `spin_stiffness`.
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        stiffness: It selects α_c, as `model` does in `spin_stiffness`.
+
+    Returns:
+        A− = −(3π/4kF) ∂²ε_xc/∂ζ², dimensionless.
     """
     return -3 * math.pi / 4 * scaled_xc_stiffness(floats(rs)[0], stiffness)
 
 
 @compiled
 def b_plus(rs: ArrayLike) -> Array:
-    """B+, dimensionless, in Moroni, Ceperley and Senatore's form (Eq. 13)."""
+    """The constant in G+ → C (q/kF)² + B+ at large q (Eq. 13).
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        B+, dimensionless, in Moroni, Ceperley and Senatore's form.
+    """
     t = root(*floats(rs))
     return (1 + 2.15 * t + 0.435 * t**3) / (3 + 1.57 * t + 0.409 * t**3)
 
 
 @compiled
 def b_minus(rs: ArrayLike) -> Array:
-    """B− = B+ + 2g(0) − 1, dimensionless (Eq. 15)."""
+    """The constant in G− → C (q/kF)² + B− at large q (Eq. 15).
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        B− = B+ + 2g(0) − 1, dimensionless.
+    """
     return b_plus(rs) + 2 * on_top_pair_distribution(rs) - 1
 
 
 @compiled
 def c_limit(rs: ArrayLike) -> Array:
-    """C = −(π/2kF) ∂(rs ε_c)/∂rs, dimensionless and the same for G+ and G− (Eq. 12)."""
+    """The coefficient in G± → C (q/kF)² + B± at large q (Eq. 12).
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        C = −(π/2kF) ∂(rs ε_c)/∂rs, dimensionless.
+    """
     (rs,) = floats(rs)
     eps, slope, _ = eps_c_derivatives(rs)
     return -math.pi / 2 * (eps + slope) * (rs / KF_RS)
+
+
+def third_moment_limits(rs: Array) -> tuple[Array, Array]:
+    """a and I∞. As ω → ∞, G+ → I − 3C x², where I → a x² at small x, and I → I∞ at large x."""
+    eps, rs_deps, _ = eps_c_derivatives(rs)
+    a = 3 / 20 - math.pi / 5 * (2 * eps + rs_deps) * (rs / KF_RS)
+    return a, 2 / 3 * (1 - on_top_pair_distribution(rs))
+
+
+def viscosity(rs: Array) -> Array:
+    """η in Im f_xc → −η ω/n, at q = 0 and low ω (Qian and Vignale, Phys. Rev. B 65, 235121)."""
+    lambda2 = math.pi * fermi_wavevector(rs)
+    lam, l2 = jnp.sqrt(at_least(lambda2, 1)), at_most(lambda2, 1)
+    m = lam * jnp.sqrt(2 + lam**2)
+    dense = 5 - (lam + 7 / lam) * jnp.arctan(lam) + 2 / m * jnp.arctan(m)
+    # The same, without the terms in λ⁰ and λ² that cancel at low density.
+    R = arctan_remainder
+    dilute = l2**2 * (2 * (2 + l2) ** 2 * R(l2 * (2 + l2)) - (l2 + 7) * R(l2) - 1 / 3)
+    S3 = -jnp.where(lambda2 > 1, dense, dilute) / (45 * math.pi)
+    return 2 * (2 / (3 * math.pi**2)) ** (1 / 3) * rs**2 * S3
 
 
 def bounded_square(x: Array) -> Array:

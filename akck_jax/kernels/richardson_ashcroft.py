@@ -1,17 +1,19 @@
 """The local field factors of Richardson and Ashcroft, Phys. Rev. B 50, 8170 (1994).
 
-They follow the corrected formulas in the last section of Kaplan and Kukkonen's supplement, in
-its variables z = q/2kF and u = Im ω/2kF². Each b(u) is kept apart from its power of 1 + u, which
-joins the z² beside it, so that nothing overflows at high frequency.
+They follow the corrected formulas of Kaplan and Kukkonen's supplement, Sec. S6, in its symbols:
+z = q/2kF and u = Im ω/2kF². There is one change, so that nothing overflows at high frequency:
+`b` here is the printed b(u) times the power of 1 + u that `_rational` divides by again.
 """
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from akck_jax.gas import KF_RS, reduced_frequency, reduced_wavevector
+from akck_jax.kernels.kernel import OfFrequency
 from akck_jax.kernels.limits import a_minus, a_plus, bounded_square, c_limit
 from akck_jax.lda.energy import eps_c_derivatives, on_top_pair_distribution
 from akck_jax.numerics.arrays import ArrayLike, floats
@@ -22,99 +24,135 @@ ALPHA_S = 0.9
 GAMMA_N = 0.68
 
 
-def _lambda_n0(rs: Array) -> Array:
-    """λ_n⁰ = F (λ_n⁰ + λ_a⁰). The sum rules make λ_n⁰ + λ_a⁰ = 4A− and λ_n⁰ + λ_s⁰ = 4A+."""
-    return -0.11 * rs / (1 + 0.33 * rs) * 4 * a_minus(rs)
+class _Limits(NamedTuple):
+    """λ⁽⁰⁾ and λ⁽∞⁾ of each part, and the on-top pair distribution."""
+
+    s0: Array
+    s_inf: Array
+    a0: Array
+    a_inf: Array
+    n0: Array
+    n_inf: Array
+    g: Array
+
+
+def _limits(rs: Array) -> _Limits:
+    """The printed derivatives of ε_c make λ_n⁰ + λ_a⁰ = 4A−, λ_n⁰ + λ_s⁰ = 4A+ and λ_n^∞ = −12C."""
+    (eps, rs_deps, _), g = eps_c_derivatives(rs), on_top_pair_distribution(rs)
+    F = -0.11 * rs / (1 + 0.33 * rs)
+    n0 = F * 4 * a_minus(rs)
+    return _Limits(
+        s0=4 * a_plus(rs) - n0,
+        s_inf=3 / 5 - 4 * math.pi / (5 * KF_RS) * rs * (rs_deps + 2 * eps),
+        a0=4 * a_minus(rs) - n0,
+        a_inf=(2 * g - 1) / 3,
+        n0=n0,
+        n_inf=-12 * c_limit(rs),
+        g=g,
+    )
+
+
+def _symmetric(z2: Array, lam: _Limits, u: Array) -> Array:
+    """G_s/z² = [a + 2(1 − g) b z⁶/3]/(1 + c z² + b z⁸)."""
+    g, r = lam.g, reciprocal(1 + u)
+    gamma = 9 / (16 * (1 - g)) * lam.s_inf + (4 * ALPHA_S - 3) / (4 * ALPHA_S)
+    a = lam.s_inf + (lam.s0 - lam.s_inf) * _lorentzian(gamma * u)
+    c_inf = 3 * lam.s_inf / (4 * (1 - g))
+    c = c_inf - (4 / 3 - 1 / ALPHA_S + c_inf) / (1 + gamma * u)
+    b = a / (3 * a - 8 / 3 * (1 - g) * r - 2 * c * (1 - g))
+    return _rational(z2, r, a, b, c, top=2 * (1 - g) / 3, n=4)
+
+
+def _antisymmetric(z2: Array, lam: _Limits, u: Array) -> tuple[Array, Array]:
+    """G_a at z = 0, and the rest of G_a over z², which is (a + b β z⁶)/(1 + c z² + b z⁸)."""
+    r = reciprocal(1 + u)
+    gamma = 9 / 8 * lam.a_inf + 1 / 4
+    lorentzian = _lorentzian(gamma * u)
+    at_zero = lam.a_inf * (gamma * u) ** 2 * lorentzian
+    a = lam.a_inf + (lam.a0 - lam.a_inf) * lorentzian
+    c = 3 / 2 * lam.a_inf - (1 / 3 + 3 / 2 * lam.a_inf) * lorentzian
+    beta = (4 * lam.g - 1) / 3 - at_zero
+    b = a / (3 * a - 4 * beta * r - 3 * c * beta)
+    return at_zero, _rational(z2, r, a, b, c, top=beta, n=4)
+
+
+def _occupation(z2: Array, lam: _Limits, u: Array) -> Array:
+    """G_n/z² = (a − λ_n^∞ b z⁴/3)/(1 + c z² + b z⁴)."""
+    lorentzian, r = _lorentzian(GAMMA_N * u), reciprocal(1 + GAMMA_N * u)
+    a = lam.n_inf + (lam.n0 - lam.n_inf) * lorentzian
+    rise = 3 * GAMMA_N * u * r / 1.18
+    c = rise - lorentzian * ((3 * lam.n0 + lam.n_inf) / (3 * lam.n0 + 2 * lam.n_inf) + rise)
+    d_r = (a + lam.n_inf) * r + 2 / 3 * lam.n_inf * c  # d/(1 + γu)
+    b = -3 / (2 * lam.n_inf) * _plus_root(d_r, 4 / 3 * lam.n_inf * a, r)
+    return _rational(z2, r, a, b, c, top=-lam.n_inf / 3 * z2, n=2)
 
 
 def _lorentzian(gamma_u: Array) -> Array:
     return reciprocal(1 + gamma_u**2)
 
 
-def _rational(z2: Array, damping: Array, a: Array, b: Array, c: Array, top: Array, n: int) -> Array:
-    """(a + top b′ z^(2n−2))/(1 + c z² + b′ z^2n), where b′ = b dampingⁿ; `top` may hold z²."""
-    scale = jax.lax.stop_gradient(1 / (1 + damping * z2))  # cancels, and keeps the powers finite
-    p = damping * z2 * scale
-    numerator = a * scale**n + top * b * damping * scale * p ** (n - 1)
+def _plus_root(d_r: Array, p: Array, r: Array) -> Array:
+    """d + √(d² + p), given d r. Where d < 0 the sum cancels, so its conjugate is used."""
+    apart = jnp.abs(d_r) + jnp.sqrt(d_r**2 + p * r**2)
+    return jnp.where(d_r < 0, p * r / apart, apart / r)
+
+
+def _rational(z2: Array, r: Array, a: Array, b: Array, c: Array, top: Array, n: int) -> Array:
+    """(a + top b rⁿ z^(2n−2))/(1 + c z² + b rⁿ z^2n), with no power that overflows."""
+    scale = jax.lax.stop_gradient(1 / (1 + r * z2))  # cancels between the two
+    p = r * z2 * scale
+    numerator = a * scale**n + top * b * r * scale * p ** (n - 1)
     return numerator * reciprocal((1 + c * z2) * scale**n + b * p**n)
 
 
-def _symmetric(z2: Array, rs: Array, u: Array) -> Array:
-    """G_s/z²."""
-    eps, slope, _ = eps_c_derivatives(rs)
-    hole, r = 1 - on_top_pair_distribution(rs), reciprocal(1 + u)
-    low = 4 * a_plus(rs) - _lambda_n0(rs)
-    high = 3 / 5 - 4 * math.pi / (5 * KF_RS) * rs * (slope + 2 * eps)
-    gamma = 9 * high / (16 * hole) + (4 * ALPHA_S - 3) / (4 * ALPHA_S)
-    a = high + (low - high) * _lorentzian(gamma * u)
-    c = 3 * high / (4 * hole) - (4 / 3 - 1 / ALPHA_S + 3 * high / (4 * hole)) / (1 + gamma * u)
-    b = a / (3 * a - 8 / 3 * hole * r - 2 * c * hole)
-    return _rational(z2, r, a, b, c, 2 * hole / 3, n=4)
-
-
-def _antisymmetric(z2: Array, rs: Array, u: Array) -> tuple[Array, Array]:
-    """G_a at z = 0, and the rest of G_a divided by z²."""
-    g, r = on_top_pair_distribution(rs), reciprocal(1 + u)
-    low, high = 4 * a_minus(rs) - _lambda_n0(rs), (2 * g - 1) / 3
-    gamma = 9 / 8 * high + 1 / 4
-    lorentzian = _lorentzian(gamma * u)
-    offset = high * (gamma * u) ** 2 * lorentzian
-    a = high + (low - high) * lorentzian
-    c = 3 / 2 * high - (1 / 3 + 3 / 2 * high) * lorentzian
-    beta = (4 * g - 1) / 3 - offset
-    b = a / (3 * a - 4 * beta * r - 3 * c * beta)
-    return offset, _rational(z2, r, a, b, c, beta, n=4)
-
-
-def _occupation(z2: Array, rs: Array, u: Array) -> Array:
-    """G_n/z²."""
-    low, high = _lambda_n0(rs), -12 * c_limit(rs)
-    lorentzian, r = _lorentzian(GAMMA_N * u), reciprocal(1 + GAMMA_N * u)
-    a = high + (low - high) * lorentzian
-    rise = 3 * GAMMA_N * u * r / 1.18
-    c = rise - ((3 * low + high) / (3 * low + 2 * high) + rise) * lorentzian
-    # d and the root are both divided by 1 + γu. Where d < 0 their sum cancels: use its conjugate.
-    d, product = (a + high) * r + 2 / 3 * high * c, 4 / 3 * high * a
-    apart = jnp.abs(d) + jnp.sqrt(d**2 + product * r**2)
-    b = -3 / (2 * high) * jnp.where(d < 0, product * r / apart, apart / r)
-    return _rational(z2, r, a, b, c, -high / 3 * z2, n=2)
-
-
-def plus(x: Array, rs: Array, w: Array) -> Array:
+def plus(x: Array, rs: Array) -> OfFrequency:
     """G+/x² = (G_s + G_n)/x²."""
-    z2, u = bounded_square(x) / 4, jnp.abs(w) / 2
-    return (_symmetric(z2, rs, u) + _occupation(z2, rs, u)) / 4
+    z2, lam = bounded_square(x) / 4, _limits(rs)
+    return lambda w: (_symmetric(z2, lam, w / 2) + _occupation(z2, lam, w / 2)) / 4
 
 
 def plus_static(x: Array, rs: Array) -> Array:
     """G+/x² at zero frequency."""
-    return plus(x, rs, jnp.zeros_like(rs))
+    return plus(x, rs)(jnp.zeros_like(rs))
+
+
+def minus_static(x: Array, rs: Array) -> Array:
+    """G−/x² = (G_a + G_n)/x² at zero frequency."""
+    z2, lam, u = bounded_square(x) / 4, _limits(rs), jnp.zeros_like(rs)
+    return (_antisymmetric(z2, lam, u)[1] + _occupation(z2, lam, u)) / 4
 
 
 @compiled
 def ra_parts(q: ArrayLike, rs: ArrayLike, u: ArrayLike = 0) -> tuple[Array, Array, Array]:
-    """Richardson and Ashcroft's (G_s, G_a, G_n), for q in 1/bohr and frequency iu in hartree.
+    """Richardson and Ashcroft's three parts of G, as corrected in the paper's Sec. S6.
 
-    They are dimensionless. G_n has spurious poles below rs = 0.0015 and above rs = 78.
-    Source: Kaplan and Kukkonen's supplement, Sec. S6.
+    G_n has spurious poles below rs = 0.0015 and above rs = 78.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        u: For the frequency iu, in hartree.
+
+    Returns:
+        G_s, G_a and G_n, dimensionless.
     """
     q, rs, u = floats(q, rs, u)
-    x, u = reduced_wavevector(q, rs), jnp.abs(reduced_frequency(u, rs)) / 2
+    x, u, lam = reduced_wavevector(q, rs), jnp.abs(reduced_frequency(u, rs)) / 2, _limits(rs)
     z2, bounded = x**2 / 4, bounded_square(x) / 4
-    offset, antisymmetric = _antisymmetric(bounded, rs, u)
-    G_s, G_a = bounded * _symmetric(bounded, rs, u), offset + bounded * antisymmetric
-    return G_s, G_a, z2 * _occupation(bounded, rs, u)
+    at_zero, antisymmetric = _antisymmetric(bounded, lam, u)
+    G_s, G_a = bounded * _symmetric(bounded, lam, u), at_zero + bounded * antisymmetric
+    return G_s, G_a, z2 * _occupation(bounded, lam, u)
 
 
 @compiled
 def g_plus_ra(q: ArrayLike, rs: ArrayLike, u: ArrayLike = 0) -> Array:
-    """Richardson and Ashcroft's G+ = G_s + G_n; arguments and source as in `ra_parts`."""
+    """Richardson and Ashcroft's G+ = G_s + G_n, dimensionless; `q`, `rs`, `u` as in `ra_parts`."""
     G_s, _, G_n = ra_parts(q, rs, u)
     return G_s + G_n
 
 
 @compiled
 def g_minus_ra(q: ArrayLike, rs: ArrayLike, u: ArrayLike = 0) -> Array:
-    """Richardson and Ashcroft's G− = G_a + G_n; arguments and source as in `ra_parts`."""
+    """Richardson and Ashcroft's G− = G_a + G_n, dimensionless; `q`, `rs`, `u` as in `ra_parts`."""
     _, G_a, G_n = ra_parts(q, rs, u)
     return G_a + G_n

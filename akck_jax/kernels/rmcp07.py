@@ -5,14 +5,13 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.gas import KF_RS, fermi_wavevector, reduced_frequency, reduced_wavevector
+from akck_jax.gas import fermi_wavevector, reduced_frequency, reduced_wavevector
+from akck_jax.kernels.gki import over_alda
+from akck_jax.kernels.kernel import OfFrequency
 from akck_jax.kernels.limits import a_plus, b_plus, bounded_square, c_limit
-from akck_jax.lda.energy import eps_c_derivatives
 from akck_jax.numerics.arrays import ArrayLike, floats
 from akck_jax.numerics.compilation import compiled
-from akck_jax.numerics.elementary import at_most, exprel, polynomial, reciprocal
-
-GAMMA = math.gamma(1 / 4) ** 2 / math.sqrt(32 * math.pi)
+from akck_jax.numerics.elementary import exprel, product, reciprocal
 
 
 def _static(x2: Array, rs: Array) -> Array:
@@ -25,33 +24,30 @@ def _static(x2: Array, rs: Array) -> Array:
     return A * exprel(-k) - B * E * x2 * jnp.exp(-k) + C * k**2 * reciprocal(1 + k**2)
 
 
-def _gross_kohn_iwamoto(rs: Array, w: Array) -> Array:
-    """f_GKI(i w kF²)/f_ALDA. f_ALDA and f∞ are −4π/kF² times A and A∞, which cannot overflow."""
-    (eps, slope, _), kF = eps_c_derivatives(rs), fermi_wavevector(rs)
-    A, A_infinity = a_plus(rs), 3 / 20 + math.pi / 20 * (22 * eps + 26 * slope) * (rs / KF_RS)
-    y = w * (60 * GAMMA / 23 * (A - A_infinity) * kF) ** (2 / 3)
-    y = at_most(y, float(jnp.finfo(y.dtype).max) ** (1 / 8) / 4)  # y⁸ is finite, and j is spent
-    even = polynomial(y**2, [1, 0.42106, 1.301184, 1.007578, (0.973063 / GAMMA) ** (16 / 7)])
-    j = (1 - 1.219946 * y + 0.973063 * y**2) * even ** (-7 / 16)
-    return 1 + (A_infinity / A - 1) * (1 - j)
-
-
-def plus(x: Array, rs: Array, w: Array) -> Array:
-    """G+/x²."""
+def plus(x: Array, rs: Array) -> OfFrequency:
+    """G+/x², from f = {1 + exp(−q²/k²) [f_GKI(pω)/f_ALDA − 1]} f_s."""
     x2, kF = bounded_square(x), fermi_wavevector(rs)
     q2_over_k2 = x2 * ((1 + kF**2) * reciprocal(3.846991 + 0.471351 * kF * jnp.sqrt(kF))) ** 2
     s = (rs / 4.346063) ** 2
     p = 1 + (1 - s) * jnp.expm1(-0.881313 * q2_over_k2)
-    dynamic = _gross_kohn_iwamoto(rs, p * jnp.abs(w))
-    return (1 + jnp.exp(-q2_over_k2) * (dynamic - 1)) * _static(x2, rs)
+    f_s, damping, gki = _static(x2, rs), jnp.exp(-q2_over_k2), over_alda(rs)
+    return lambda w: product(f_s, 1 + product(damping, gki(product(p, w)) - 1))
 
 
 @compiled
 def g_plus_rmcp07(q: ArrayLike, rs: ArrayLike, u: ArrayLike = 0) -> Array:
-    """The rMCP07 G+, dimensionless, for q in 1/bohr and frequency iu in hartree.
+    """The rMCP07 kernel of Kaplan, Nepal, Ruzsinszky, Ballone and Perdew, Phys. Rev. B 105, 035123.
 
-    Source: Kaplan, Nepal, Ruzsinszky, Ballone and Perdew, Phys. Rev. B 105, 035123.
+    For real frequency, use `f_xc(q, rs, "rmcp07", omega=...)`.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        u: For the frequency iu, in hartree.
+
+    Returns:
+        G+, dimensionless.
     """
     q, rs, u = floats(q, rs, u)
     x = reduced_wavevector(q, rs)
-    return x**2 * plus(x, rs, reduced_frequency(u, rs))
+    return x**2 * plus(x, rs)(reduced_frequency(jnp.abs(u), rs))

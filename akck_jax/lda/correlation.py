@@ -5,6 +5,7 @@ Both are rational in t but for a logarithm, so their derivatives in t bring in n
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import TypeAlias
 
 import jax.numpy as jnp
@@ -22,9 +23,13 @@ def spin_scaling(zeta: Array, power: float) -> Array:
     return ((1 + zeta) ** power + (1 - zeta) ** power) / 2
 
 
+def interpolation(scaling: Array) -> Array:
+    """f(ζ), from the `spin_scaling` of exchange: 0 if unpolarised, and 1 if fully polarised."""
+    return (scaling - 1) / (2 ** (1 / 3) - 1)
+
+
 def f(zeta: Array) -> Array:
-    """f(ζ), from 0 in the unpolarised gas to 1 in the fully polarised one."""
-    return (spin_scaling(zeta, 4 / 3) - 1) / (2 ** (1 / 3) - 1)
+    return interpolation(spin_scaling(zeta, 4 / 3))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,11 +44,11 @@ class PerdewWang:
     beta4: Array | float
     p: float = 1
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Array, logarithm: Function = log1p_reciprocal) -> Array:
         A, alpha1, beta1, beta2, beta3, beta4, p = vars(self).values()
         last = beta4 if p == 1 else beta4 * t ** (2 * p - 2)
         Q = 2 * A * t * polynomial(t, [beta1, beta2, beta3, last])
-        return -2 * A * (1 + alpha1 * t**2) * log1p_reciprocal(Q)
+        return -2 * A * (1 + alpha1 * t**2) * logarithm(Q)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,18 +81,20 @@ PZ81_EPS_0 = PerdewZunger(-0.1423, 1.0529, 0.3334, 0.0311, -0.048, 0.0020, -0.01
 PZ81_EPS_1 = PerdewZunger(-0.0843, 1.3981, 0.2611, 0.01555, -0.0269, 0.0007, -0.0048)
 
 
-Terms: TypeAlias = tuple[tuple[Function, Function], ...]
-"""A correlation energy, as a sum of products of a function of t and a function of ζ."""
+Terms: TypeAlias = tuple[tuple[Callable[..., Array], Callable[[Array, Array], Array]], ...]
+"""A correlation energy, as a sum of products of a function of t and a function of f(ζ) and ζ."""
 
 PW92: Terms = (
-    (PW92_EPS_0, lambda zeta: 1 - f(zeta) * zeta**4),
-    (PW92_EPS_1, lambda zeta: f(zeta) * zeta**4),
-    (PW92_MINUS_ALPHA, lambda zeta: -f(zeta) * (1 - zeta**4) / F_CURVATURE),
+    (PW92_EPS_0, lambda f, zeta: 1 - f * zeta**4),
+    (PW92_EPS_1, lambda f, zeta: f * zeta**4),
+    (PW92_MINUS_ALPHA, lambda f, zeta: -f * (1 - zeta**4) / F_CURVATURE),
 )
-PZ81: Terms = ((PZ81_EPS_0, lambda zeta: 1 - f(zeta)), (PZ81_EPS_1, f))
+PZ81: Terms = ((PZ81_EPS_0, lambda f, zeta: 1 - f), (PZ81_EPS_1, lambda f, zeta: f))
 CORRELATION = {"pw92": PW92, "pz81": PZ81}
 
 
 def correlation(terms: Terms, t: Array, zeta: Array) -> Array:
     """ε_c."""
-    return functools.reduce(jnp.add, (energy(t) * weight(zeta) for energy, weight in terms))
+    return functools.reduce(
+        jnp.add, (energy(t) * weight(f(zeta), zeta) for energy, weight in terms)
+    )

@@ -6,17 +6,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.gas import KF_RS, fermi_wavevector, positive, wigner_seitz_radius
+from akck_jax.gas import KF_RS, fermi_wavevector, positive
 from akck_jax.lda.correlation import (
     CORRELATION,
-    PW92,
     PW92_EPS_0,
     PW_RPA,
     correlation,
     spin_scaling,
 )
 from akck_jax.numerics.arrays import ArrayLike, choose, floats
-from akck_jax.numerics.calculus import Function, derivative
+from akck_jax.numerics.calculus import Function
 from akck_jax.numerics.compilation import compiled
 
 
@@ -32,9 +31,14 @@ def scaling_derivative(f: Function) -> Function:
 
 @compiled
 def eps_x(rs: ArrayLike, zeta: ArrayLike = 0) -> Array:
-    """The exchange energy per electron, in hartree, at spin polarisation ζ.
+    """The exchange energy, ε_x = −(3kF/4π) [(1 + ζ)^(4/3) + (1 − ζ)^(4/3)]/2 (Dirac).
 
-    ε_x = −(3kF/4π) [(1 + ζ)^(4/3) + (1 − ζ)^(4/3)]/2 (Dirac).
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        zeta: The spin polarisation, from −1 to 1.
+
+    Returns:
+        ε_x per electron, in hartree.
     """
     rs, zeta = floats(rs, zeta)
     return -3 / (4 * math.pi) * fermi_wavevector(rs) * spin_scaling(zeta, 4 / 3)
@@ -42,13 +46,20 @@ def eps_x(rs: ArrayLike, zeta: ArrayLike = 0) -> Array:
 
 @compiled
 def eps_c(rs: ArrayLike, zeta: ArrayLike = 0, model: str = "pw92") -> Array:
-    """The correlation energy per electron, in hartree, at spin polarisation ζ.
+    """The correlation energy, as parametrised from quantum Monte Carlo.
 
-    `model` is "pw92" (Perdew and Wang, Phys. Rev. B 45, 13244) or "pz81" (Perdew and Zunger,
-    Phys. Rev. B 23, 5048).
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        zeta: The spin polarisation, from −1 to 1.
+        model: "pw92" (Perdew and Wang, Phys. Rev. B 45, 13244) or "pz81" (Perdew and Zunger, Phys.
+            Rev. B 23, 5048).
 
-    >>> print(f"{akck.eps_c(2):.6f}")
-    -0.044760
+    Returns:
+        ε_c per electron, in hartree.
+
+    Examples:
+        >>> print(f"{akck.eps_c(2):.6f}")
+        -0.044760
     """
     rs, zeta = floats(rs, zeta)
     return correlation(choose(CORRELATION, model, "correlation model"), root(rs), zeta)
@@ -56,9 +67,13 @@ def eps_c(rs: ArrayLike, zeta: ArrayLike = 0, model: str = "pw92") -> Array:
 
 @compiled
 def eps_c_pw_rpa(rs: ArrayLike) -> Array:
-    """Perdew and Wang's fit to the RPA correlation energy per electron at ζ = 0, in hartree.
+    """Perdew and Wang's fit to the RPA correlation energy at ζ = 0 (Phys. Rev. B 45, 13244).
 
-    Source: Phys. Rev. B 45, 13244.
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        ε_c per electron, in hartree.
     """
     return PW_RPA(root(*floats(rs)))
 
@@ -86,56 +101,27 @@ def scaled_density_curvature(rs: Array) -> Array:
 
 @compiled
 def f_alda(rs: ArrayLike) -> Array:
-    """The adiabatic LDA kernel ∂²e_xc/∂n² of the unpolarised PW92 gas, in hartree bohr³."""
+    """The adiabatic LDA kernel ∂²e_xc/∂n² of the unpolarised PW92 gas.
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        f_ALDA, in hartree bohr³.
+    """
     (rs,) = floats(rs)
     return 3 * math.pi**2 * scaled_density_curvature(rs) * (rs / KF_RS) ** 2
 
 
-def _eps_xc(t: Array, zeta: Array) -> Array:
-    return eps_x(t**2, zeta) + correlation(PW92, t, zeta)
-
-
-def _state(n_up: Array, n_down: Array) -> tuple[Array, Array, Array]:
-    """n, t and ζ. Vacuum has n = 0, and a harmless t and ζ."""
-    n = n_up + n_down
-    vacuum = n < jnp.finfo(n.dtype).tiny
-    filled = jnp.where(vacuum, 1, n)
-    zeta = (n_up - n_down) / filled
-    return jnp.where(vacuum, 0, n), root(wigner_seitz_radius(filled)), zeta
-
-
-@jax.custom_jvp
-def _energy_density(n_up: Array, n_down: Array) -> Array:
-    n, t, zeta = _state(n_up, n_down)
-    return n * _eps_xc(t, zeta)
-
-
-@_energy_density.defjvp
-def _potentials(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The chain rule through D and ∂/∂ζ. Through rs(n) it would hold 1/n², which overflows."""
-    n, t, zeta = _state(*primals)
-    eps = _eps_xc(t, zeta)
-    mean = eps - scaling_derivative(lambda t: _eps_xc(t, zeta))(t) / 3
-    spin = derivative(lambda zeta: _eps_xc(t, zeta))(zeta)
-    v_up, v_down = (jnp.where(n == 0, 0, mean + (sign - zeta) * spin) for sign in (1, -1))
-    return n * eps, v_up * tangents[0] + v_down * tangents[1]
-
-
-@compiled
-def xc_energy_density(n_up: ArrayLike, n_down: ArrayLike) -> Array:
-    """e_xc = n (ε_x + ε_c), in hartree/bohr³, for spin densities in 1/bohr³ (Dirac and PW92).
-
-    A negative density, as real grids hold, counts as zero. The gradient, which is the pair of
-    potentials v↑ and v↓, is finite everywhere.
-    """
-    return _energy_density(*(jnp.where(n < 0, 0, n) for n in floats(n_up, n_down)))
-
-
 @compiled
 def on_top_pair_distribution(rs: ArrayLike) -> Array:
-    """The pair distribution g(r = 0), dimensionless, in Perdew and Wang's form (Eq. 16).
+    """The pair distribution at r = 0, in Perdew and Wang's form (Eq. 16).
 
-    g = ½ (1 + 2·0.193 rs)/[1 + 0.525 rs (1 + 0.193 rs)]².
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+
+    Returns:
+        g(0) = ½ (1 + 2·0.193 rs)/[1 + 0.525 rs (1 + 0.193 rs)]², dimensionless.
     """
     rs = positive(*floats(rs))
     return (1 + 2 * 0.193 * rs) / (2 * (1 + 0.525 * rs * (1 + 0.193 * rs)) ** 2)

@@ -11,7 +11,7 @@ from akck_jax.gas import KF_RS
 from akck_jax.lda.stiffness import STIFFNESS_REVISED, StiffnessParams
 from akck_jax.numerics.arrays import floats
 from akck_jax.numerics.compilation import compiled
-from akck_jax.quadrature import mapped
+from akck_jax.numerics.quadrature import mapped
 
 LOG_COEFFICIENT = 1 / (6 * math.pi**2)
 """The exact A in α_c → −A ln rs + c."""
@@ -52,9 +52,15 @@ class StiffnessExpansion(NamedTuple):
 
 @compiled
 def stiffness_expansion(params: StiffnessParams = STIFFNESS_REVISED) -> StiffnessExpansion:
-    """The expansion coefficients of α_c (Table II), in atomic units and all positive.
+    """The expansion coefficients of α_c at high and low density (Table II).
 
-    They assume β2 = 2Aβ1², which removes the term in √rs.
+    α_c → −c0 ln rs + c1 − c2 rs ln rs + c3 rs as rs → 0, and d0/rs − d1/rs^(3/2) as rs → ∞.
+
+    Args:
+        params: They must have β2 = 2Aβ1², which removes the term in √rs.
+
+    Returns:
+        The named tuple `c0`, `c1`, `c2`, `c3`, `d0`, `d1`, in atomic units and all positive.
     """
     A, alpha1, beta1, beta2, beta3, beta4 = floats(*vars(params).values())
     log = jnp.log(2 * A * beta1)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import TypeAlias
 
 import jax
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from akck_jax.gas import KF_RS
-from akck_jax.lda.correlation import CORRELATION, PerdewWang, Terms
+from akck_jax.lda.correlation import CORRELATION, PerdewWang, Terms, f
 from akck_jax.lda.energy import eps_x, root
 from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
 from akck_jax.numerics.calculus import Function, derivative
@@ -46,19 +47,29 @@ def _curvature(eps: Function, like: Array) -> Array:
 
 @compiled
 def spin_stiffness(rs: ArrayLike, model: StiffnessModel = "pw92") -> Array:
-    """The correlation spin stiffness α_c = ∂²ε_c/∂ζ² at ζ = 0, in hartree.
+    """The correlation spin stiffness α_c = ∂²ε_c/∂ζ² at ζ = 0.
 
-    `model` is "pw92" or "pz81", whose energies are differentiated; "revised", the paper's fit
-    (Eq. 18 and Table II); or `StiffnessParams` of your own.
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        model: "pw92" or "pz81", whose energies are differentiated; "revised", the paper's fit (Eq.
+            18 and Table II); or `StiffnessParams` of your own.
 
-    >>> print(f"{akck.spin_stiffness(20):.6f} {akck.spin_stiffness(20, 'revised'):.6f}")
-    0.007850 0.008114
+    Returns:
+        α_c, in hartree.
+
+    Examples:
+        >>> print(f"{akck.spin_stiffness(20):.6f} {akck.spin_stiffness(20, 'revised'):.6f}")
+        0.007850 0.008114
     """
     t = root(*floats(rs))
     form = model if isinstance(model, StiffnessParams) else choose(_MODELS, model, "spin stiffness")
     if isinstance(form, StiffnessParams):
         return -PerdewWang(**vars(cast(form, t)))(t)
-    weighted = [(energy(t), _curvature(weight, t)) for energy, weight in form]
+
+    def curvature(weight: Callable[[Array, Array], Array]) -> Array:
+        return _curvature(lambda zeta: weight(f(zeta), zeta), t)
+
+    weighted = [(energy(t), curvature(weight)) for energy, weight in form]
     # The weights are constants, so the compiler drops a term whose weight is zero.
     return functools.reduce(jnp.add, (jnp.where(w == 0, 0, eps * w) for eps, w in weighted))
 
@@ -76,12 +87,19 @@ def inverse_enhancement(rs: Array, model: StiffnessModel) -> Array:
 
 @compiled
 def susceptibility_enhancement(rs: ArrayLike, model: StiffnessModel = "pw92") -> Array:
-    """χ_s/χ_s⁰ = 1/(1 + 3α_xc/kF²), dimensionless (Eq. 17); `model` as in `spin_stiffness`.
+    """The spin susceptibility over Pauli's, χ_s/χ_s⁰ = 1/(1 + 3α_xc/kF²) (Eq. 17).
 
-    It is NaN where the model makes the gas ferromagnetic, as "pz81" does beyond rs ≈ 103.
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        model: As in `spin_stiffness`.
 
-    >>> print(f"{akck.susceptibility_enhancement(2):.6f}")
-    1.299474
+    Returns:
+        The ratio, dimensionless. It is NaN where the model makes the gas ferromagnetic, as "pz81"
+        does beyond rs ≈ 103.
+
+    Examples:
+        >>> print(f"{akck.susceptibility_enhancement(2):.6f}")
+        1.299474
     """
     inverse = inverse_enhancement(floats(rs)[0], model)
     return nan_unless(inverse > 0, 1 / inverse)

@@ -1,4 +1,4 @@
-"""How arguments become arrays of one precision, and how bad ones are met."""
+"""Arrays of one precision and rank, and the values that mark an element as bad."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -11,15 +11,13 @@ from jax import Array
 ArrayLike: TypeAlias = jax.typing.ArrayLike | Sequence[Any]
 T = TypeVar("T")
 
-_SEQUENCES = (list, tuple, range)
-
 
 def precision(*values: Any) -> np.dtype:
     """The real dtype to compute in: the widest that an array among `values` has.
 
     Python numbers and integers have no say; with only those, JAX's x64 switch decides.
     """
-    types = [jax.typeof(listless(value)) for value in values if value is not None]
+    types = [jax.typeof(value) for value in values if value is not None]
     bits = [
         jnp.finfo(t.dtype).bits
         for t in types
@@ -44,14 +42,47 @@ def floats(*values: ArrayLike) -> list[Array]:
     return [jnp.expand_dims(a, range(rank - a.ndim)) for a in arrays]
 
 
+def one_number(value: ArrayLike, name: str, dtype: Any) -> Array:
+    """A scalar of this dtype. An array would broadcast along an axis of the library's choosing."""
+    value = jnp.asarray(value)
+    if value.size != 1:
+        raise ValueError(f"{name} must be one number, not of shape {value.shape}: use jax.vmap")
+    if jnp.iscomplexobj(value) and not jnp.issubdtype(dtype, jnp.complexfloating):
+        raise TypeError(f"{name} must be real; at imaginary frequency iu, pass the real u")
+    return value.reshape(()).astype(dtype)
+
+
+def complex_type(dtype: Any) -> np.dtype:
+    """The complex dtype of the same precision."""
+    return np.result_type(dtype, np.complex64)
+
+
+def as_complex(value: Array) -> Array:
+    return value.astype(complex_type(value.dtype))
+
+
 def cast(tree: T, like: Array) -> T:
-    """A pytree of parameters in the precision of `like`."""
+    """A pytree of real parameters in the precision of `like`."""
+    if any(map(jnp.iscomplexobj, jax.tree.leaves(tree))):
+        raise TypeError(f"the parameters in {type(tree).__name__} must be real")
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), tree)
 
 
-def nan_unless(valid: Array, value: Array | float) -> Array:
+def either(condition: Array, first: float, second: float, like: Array | float) -> Array:
+    """One of two constants, in the precision of `like`; chosen by their bit patterns.
+
+    So a NaN or an infinity exists only where it is chosen, and trips JAX's checks only there.
+    """
+    dtype = jnp.finfo(jnp.result_type(like)).dtype
+    bits = np.array([first, second], dtype).view(f"int{8 * dtype.itemsize}")
+    return jax.lax.bitcast_convert_type(jnp.where(condition, bits[0], bits[1]), dtype)
+
+
+def nan_unless(valid: Array, value: Array) -> Array:
     """`value`, but NaN where it is not valid. A product, so that derivatives are NaN there too."""
-    return value * jnp.where(valid, jnp.ones_like(value, shape=()), jnp.nan)
+    if jax.typeof(value).weak_type:  # which `either` would make strong, and so set the precision
+        return value * jnp.sqrt(jnp.where(valid, 1.0, -1.0))
+    return value * either(valid, 1, np.nan, value).astype(value.dtype)
 
 
 def choose(options: Mapping[str, T], name: object, what: str) -> T:
@@ -61,6 +92,8 @@ def choose(options: Mapping[str, T], name: object, what: str) -> T:
     return options[name]
 
 
-def listless(value: Any) -> Any:
-    """A list as one array, since `jit` would make an argument of each of its elements."""
-    return jnp.asarray(value) if type(value) in _SEQUENCES else value
+def whole_number(value: Any, name: str, least: int) -> int:
+    """An option that counts something."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)

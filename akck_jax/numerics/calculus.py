@@ -1,17 +1,84 @@
-"""Elementwise derivatives, and roots that can be differentiated."""
+"""Elementwise derivatives, loops, and roots that can be differentiated."""
 
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from akck_jax.numerics.arrays import T
 
 Function = Callable[[Array], Array]
 
 
-def derivative(f: Function) -> Function:
-    """The derivative of an elementwise function, in forward mode."""
-    return lambda x: jax.jvp(f, (x,), (jnp.ones_like(x),))[1]
+def value_and_slope(f: Function, x: Array, reverse: bool = False) -> tuple[Array, Array]:
+    """An elementwise function and its derivative. In `reverse` mode, x must have f's shape."""
+    if not reverse:
+        return jax.jvp(f, (x,), (jnp.ones_like(x),))
+    value, pull_back = jax.vjp(f, x)
+    return value, pull_back(jnp.ones_like(value))[0]
+
+
+def derivative(f: Function, reverse: bool = False) -> Function:
+    """The derivative of an elementwise function."""
+    return lambda x: value_and_slope(f, x, reverse)[1]
+
+
+def by_partials(f: Callable[[Array, Array, Any], Array]) -> Callable[[Array, Array, Any], Array]:
+    """An elementwise f(a, b, params), whose derivatives in a and b are each a loop of its own.
+
+    A CPU runs one loop for each array that it stores, and reverse mode would store a dozen. So it
+    is quicker to compute f again within each partial derivative, and to hide that from XLA.
+    """
+
+    def rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        (a, b, params), moving = primals, jax.tree.map(_is_moving, tangents)
+        if any(jax.tree.leaves(moving[2])):
+            return jax.jvp(f, primals, jax.tree.map(_as_array, primals, tangents))
+        zero = jax.lax.optimization_barrier(jnp.zeros(2, a.dtype))
+        terms = []
+        if moving[0]:
+            terms.append(derivative(lambda a: f(a, b + zero[0], params))(a + zero[0]) * tangents[0])
+        if moving[1]:
+            terms.append(derivative(lambda b: f(a + zero[1], b, params))(b + zero[1]) * tangents[1])
+        return f(a, b, params), functools.reduce(jnp.add, terms)
+
+    wrapped = jax.custom_jvp(f)
+    wrapped.defjvp(rule, symbolic_zeros=True)
+    return wrapped
+
+
+def _is_moving(tangent: Any) -> bool:
+    return not isinstance(tangent, SymbolicZero)
+
+
+def _as_array(primal: Array, tangent: Any) -> Array:
+    return tangent if _is_moving(tangent) else jnp.zeros_like(primal)
+
+
+def typed_like(start: T, result: Callable[[], T]) -> T:
+    """`start`, which within `shard_map` varies over the same devices as `result()`.
+
+    A loop's state and the branches of a condition must. The compiler drops the extra work.
+    """
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return start
+    return jax.tree.map(lambda a, b: jnp.where(True, a, jax.lax.stop_gradient(b)), start, result())
+
+
+def fold(step: Callable[[T, Any], T], state: T, items: Any, unroll: int = 1) -> T:
+    """The state after `step(state, item)` for each item along the leading axis of a pytree."""
+    state = typed_like(state, lambda: step(state, jax.tree.map(lambda a: a[0], items)))
+    return jax.lax.scan(lambda s, item: (step(s, item), None), state, items, unroll=unroll)[0]
+
+
+def only_if(needed: Array, compute: Callable[[], T], otherwise: T) -> T:
+    """`compute()`, skipped at run time where it is not needed."""
+    otherwise = typed_like(otherwise, compute)
+    return jax.lax.cond(needed, lambda: typed_like(compute(), lambda: otherwise), lambda: otherwise)
 
 
 def bisect(f: Function, low: Array, high: Array) -> Array:
@@ -20,14 +87,13 @@ def bisect(f: Function, low: Array, high: Array) -> Array:
     It halves the logarithm of the bracket, which may therefore span many decades.
     """
 
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(bracket: tuple[Array, Array], _: Array) -> tuple[Array, Array]:
         low, high = bracket
         middle = low * jnp.sqrt(high / low)
         positive = f(middle) > 0
         return jnp.where(positive, middle, low), jnp.where(positive, high, middle)
 
-    bracket: tuple[Array, Array] = (low, high)
-    return jax.lax.fori_loop(0, jnp.finfo(low.dtype).nmant + 6, halve, bracket)[1]
+    return fold(halve, (low, high), jnp.arange(jnp.finfo(low.dtype).nmant + 6))[1]
 
 
 def implicit_root(f: Function, root: Array) -> Array:

@@ -1,57 +1,34 @@
 """Any function as a pytree, so that a compiled program can take it as an argument.
 
-`jit` keys on a function's identity: a new lambda compiles again, and an old one whose globals
-have changed gives stale results. Here a function is traced on every call instead. The numbers
-it holds become the leaves, and its operations are the key.
+`jit` keys on a function's identity: a new lambda compiles again, and an old one whose globals have
+changed gives stale results. Equinox's filters do the same to all but a module's fields. Here a
+function is traced on every call instead. Copies of the numbers that it holds become the leaves.
+
+Two functions share compiled code only if their operations are equal, and so are those of every
+derivative that will be taken. Where that cannot be shown, nothing is shared.
 """
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Hashable, Sequence
+import functools
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend import core
+from jax import Array
 
-_JAX_FOLDER = jax.__path__[0]
-
-
-def _fingerprint(value: Any) -> Hashable:
-    """Equal for two programs only if they compute the same thing, derivatives included."""
-    if isinstance(value, tuple):
-        return tuple(map(_fingerprint, value))
-    if not isinstance(value, core.Jaxpr | core.ClosedJaxpr) or getattr(value, "consts", None):
-        return value
-    jaxpr = getattr(value, "jaxpr", value)
-    numbers: dict[core.Var, int] = {}
-
-    def atoms(variables: Sequence[Any]) -> Hashable:
-        return tuple(
-            (v.aval, np.asarray(v.val).tobytes())
-            if isinstance(v, core.Literal)
-            else (v.aval, numbers.setdefault(v, len(numbers)))
-            for v in variables
-        )
-
-    def options(eqn: core.JaxprEqn) -> Hashable:
-        if "jvp_jaxpr_fun" in eqn.params:  # a rule cannot be compared, but JAX's own are fixed
-            call = eqn.params["call_jaxpr"]
-            source = call.jaxpr.debug_info.func_src_info
-            if _JAX_FOLDER in source:
-                return source, _fingerprint(call)
-        items = tuple(eqn.params.items())
-        # JAX hands back the very same program for a jitted function, so there identity serves.
-        return items if eqn.primitive is core.primitives.jit_p else _fingerprint(items)
-
-    inputs = atoms([*jaxpr.constvars, *jaxpr.invars])
-    body = tuple((e.primitive, options(e), atoms(e.invars), atoms(e.outvars)) for e in jaxpr.eqns)
-    return inputs, body, atoms(jaxpr.outvars)
+from akck_jax.numerics.compilation import is_staged
+from akck_jax.numerics.fingerprint import fingerprint
 
 
 @dataclasses.dataclass(frozen=True)
 class _Program:
     key: Hashable
-    jaxpr: core.Jaxpr = dataclasses.field(compare=False)
+    run: Callable[..., Array] = dataclasses.field(compare=False)
+    shared: bool = True
+    reverse_only: bool = False
 
 
 @jax.tree_util.register_dataclass
@@ -59,32 +36,132 @@ class _Program:
 class Captured:
     """A function that returns one array, for arguments of the shapes it was captured with."""
 
-    arrays: list[Any]
-    scalars: list[Any]
+    values: list[Any]
     program: _Program = dataclasses.field(metadata={"static": True})
 
-    def __call__(self, *args: Any) -> jax.Array:
-        held = [*self.arrays, *jax.lax.stop_gradient(self.scalars)]
-        return jax.core.eval_jaxpr(self.program.jaxpr, [], *held, *jax.tree.leaves(args))[0]
+    def __call__(self, *args: Any) -> Array:
+        return self.program.run(self.values, *args)
+
+    @property
+    def shared(self) -> bool:
+        """Whether another function can ever equal this one, so that caching for it has a use."""
+        return self.program.shared
+
+    @property
+    def reverse_only(self) -> bool:
+        """Whether it holds a rule that forward-mode differentiation cannot use."""
+        return self.program.reverse_only
 
 
-def capture(function: Callable[..., jax.Array], *examples: Any) -> Captured:
-    """Trace `function` on arguments like `examples`, and lift out every number that it holds."""
-    closed = jax.make_jaxpr(lambda *args: function(*args))(*examples)  # a new lambda: no cache
-    scalars: dict[core.Var, Any] = {}
+def _lifted(closed: Any) -> tuple[Any, list[Any]]:
+    """A jaxpr whose constants and literals have become its first arguments, and their values."""
+    from jax.extend.core import Literal, Var
 
-    def lifted(atom: Any) -> Any:
-        if not isinstance(atom, core.Literal):
+    literals: dict[Any, Any] = {}
+
+    def lift(atom: Any) -> Any:
+        if not isinstance(atom, Literal):
             return atom
-        variable = core.Var(atom.aval)
-        scalars[variable] = np.asarray(atom.val, getattr(atom.aval, "dtype", None))
+        variable = Var(atom.aval)
+        literals[variable] = np.asarray(atom.val, getattr(atom.aval, "dtype", None))
         return variable
 
     jaxpr = closed.jaxpr
-    eqns = [eqn.replace(invars=[lifted(atom) for atom in eqn.invars]) for eqn in jaxpr.eqns]
-    outvars = [lifted(atom) for atom in jaxpr.outvars]
-    invars = [*jaxpr.constvars, *scalars, *jaxpr.invars]
+    eqns = [eqn.replace(invars=[lift(atom) for atom in eqn.invars]) for eqn in jaxpr.eqns]
+    outvars = [lift(atom) for atom in jaxpr.outvars]
+    invars = [*jaxpr.constvars, *literals, *jaxpr.invars]
     jaxpr = jaxpr.replace(constvars=[], invars=invars, eqns=eqns, outvars=outvars)
-    return Captured(
-        list(closed.consts), list(scalars.values()), _Program(_fingerprint(jaxpr), jaxpr)
-    )
+    return jaxpr, [*closed.consts, *literals.values()]
+
+
+def _varies(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer) and jnp.issubdtype(value.dtype, jnp.inexact)
+
+
+def _order_in_progress(tree: Any) -> int:
+    """How many times the caller's transformations differentiate what is computed from `tree`."""
+    orders = [0]
+
+    def probe(order: int, values: list[Any]) -> list[Any]:
+        orders.append(order)
+        identity = jax.custom_jvp(lambda values: values)
+        identity.defjvp(lambda primals, tangents: (probe(order + 1, primals[0]), tangents[0]))
+        return identity(values)
+
+    if values := list(filter(_varies, jax.tree.leaves(tree))):
+        probe(0, values)
+    return max(orders)
+
+
+def _with_derivative(f: Callable[[Any], Any], reverse: bool, x: Any) -> Any:
+    if not reverse:
+        return jax.jvp(f, (x,), (x,))
+    value, pull_back = jax.vjp(f, x)
+    return value, pull_back(value)
+
+
+def _derivatives(
+    run: Callable[..., Array], values: list[Any], examples: Any, order: int, reverse: bool
+) -> tuple[Hashable, bool]:
+    """The fingerprint of all derivatives up to `order`, and whether they need reverse mode."""
+    varying = {i: value for i, value in enumerate(values) if _varies(value)}
+
+    def derivatives(values: list[Any], args: Any) -> Any:
+        def f(inputs: Any) -> Any:
+            return run([inputs[0].get(i, value) for i, value in enumerate(values)], *inputs[1])
+
+        for _ in range(order):
+            f = functools.partial(_with_derivative, f, reverse)
+        return f(({i: values[i] for i in varying}, args))
+
+    # A rule may refuse a derivative with any error, and perhaps that one is never asked for.
+    with contextlib.suppress(Exception):
+        found = fingerprint(jax.make_jaxpr(derivatives)(values, examples))
+        if "custom_lin" not in found.rules:
+            return found, reverse
+    return (None, True) if reverse else _derivatives(run, values, examples, order, True)
+
+
+def _compared(closed: Any, examples: Any, order: int, beside: Any) -> Captured:
+    (jaxpr, values), evaluate = _lifted(closed), jax.core.eval_jaxpr
+
+    def run(values: list[Any], *args: Any) -> Array:
+        return evaluate(jaxpr, [], *values, *jax.tree.leaves(args))[0]
+
+    plain = fingerprint(jaxpr)
+    derivatives: Hashable = ()
+    reverse = "custom_vjp_call" in plain.rules
+    if plain.rules and is_staged():  # the recording may be differentiated later, to any order
+        derivatives = None
+    elif plain.rules:
+        order += _order_in_progress((values, beside))
+        derivatives, reverse = _derivatives(run, values, examples, order, reverse)
+    shared = derivatives is not None
+    key = (plain, derivatives) if shared else object()
+    copies = [v if isinstance(v, Array) else jax.device_put(np.array(v)) for v in values]
+    return Captured(copies, _Program(key, run, shared, reverse))
+
+
+def scalar_like(dtype: np.dtype, beside: Any) -> jax.ShapeDtypeStruct:
+    """An example of one element of an array, on the mesh that the other arguments name, if any."""
+    arrays = [leaf for leaf in jax.tree.leaves(beside) if isinstance(leaf, Array)]
+    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(a).sharding.mesh for a in arrays)]
+    mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
+    return jax.ShapeDtypeStruct((), dtype, sharding=mesh and jax.NamedSharding(mesh, jax.P()))
+
+
+def capture(
+    function: Callable[..., Array], *examples: Any, order: int, beside: Any = ()
+) -> Captured:
+    """Trace `function` on arguments like `examples`, and lift out every number that it holds.
+
+    The library will differentiate it at most `order` times. `beside` holds the other arguments
+    of the call, through which the caller may be differentiating too.
+    """
+    closed = jax.make_jaxpr(lambda *args: function(*args))(*examples)  # a new lambda: no cache
+    # Within `shard_map` the operations depend on which argument varies, so no recording serves.
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        with contextlib.suppress(AttributeError, ImportError, TypeError):  # JAX has changed
+            return _compared(closed, examples, order, beside)
+    reverse = "custom_vjp" in str(closed)
+    return Captured([], _Program(object(), lambda _, *args: function(*args), False, reverse))

@@ -24,6 +24,20 @@ def at_least(x: Array, bound: Array | float) -> Array:
     return jnp.where(x < bound, bound, x)
 
 
+def product(real: Array, other: Array) -> Array:
+    """A real array times a real or complex one. An infinite part leaves the other part alone."""
+    if jnp.iscomplexobj(other):
+        return jax.lax.complex(real * other.real, real * other.imag)
+    return real * other
+
+
+def hypot(a: Array, b: Array) -> Array:
+    """√(a² + b²) for a, b ≥ 0, not both zero. JAX's own makes an infinity on the way."""
+    scale = jax.lax.stop_gradient(jnp.maximum(a, b))
+    inverse = 1 / scale
+    return scale * jnp.sqrt((a * inverse) ** 2 + (b * inverse) ** 2)
+
+
 def polynomial(x: Array, coefficients: Sequence[Array | float]) -> Array:
     """c0 + c1 x + c2 x² + …, by Horner's rule."""
     total = coefficients[-1] * x + coefficients[-2]
@@ -125,6 +139,11 @@ def _scaled_expm1_jvp(
     return value, (value + _power_of_two(-primals[1])) * tangents[0]
 
 
+def scaled_exprel(x: Array, shift: Array, bound: float) -> Array:
+    """`scaled_expm1` over x, for |x| up to `bound`."""
+    return _power_of_two(-shift) * _exprel_series(x, bound)
+
+
 def exprel(x: Array) -> Array:
     """(eˣ − 1)/x, smooth through x = 0."""
     small = jnp.abs(x) < 1 / 2
@@ -135,7 +154,18 @@ def exprel(x: Array) -> Array:
 
 def log1prel(x: Array) -> Array:
     """ln(1 + x)/x for real or complex x, smooth through x = 0."""
-    small = jnp.abs(x) < 1 / 32
+    # The bound and three spare terms keep even the third derivative to 1e-10, or 1e-4 in float32.
+    bound = 1 / 32 if epsilon(x) < 1e-10 else 1 / 4
+    small = jnp.abs(jax.lax.stop_gradient(x)) < bound
     large = jnp.where(small, 1, x)
-    series = [(-1) ** k / (k + 1) for k in range(series_length(x, 1 / 32))]
+    series = [(-1) ** k / (k + 1) for k in range(series_length(x, bound) + 3)]
     return jnp.where(small, power_series(jnp.where(small, x, 0), series), jnp.log1p(large) / large)
+
+
+def arctan_remainder(z2: Array) -> Array:
+    """R(z²) in arctan(z)/z = 1 − z²/3 + z⁴ R."""
+    small = z2 < 1 / 4
+    series = [(-1) ** k / (2 * k + 5) for k in range(series_length(z2, 1 / 4))]
+    z = jnp.sqrt(jnp.where(small, 1, z2))
+    closed = (jnp.arctan(z) / z - 1 + z**2 / 3) / z**4
+    return jnp.where(small, power_series(jnp.where(small, z2, 0), series), closed)

@@ -7,7 +7,6 @@ In x = q/kF and w = u/kF², with χ0 = −(kF/π²) L, the integral of Sec. S5 r
 Coupling-constant scaling takes (q, rs, u) to (q/λ, λ rs, u/λ²), which leaves x and w as they are.
 """
 
-import functools
 import math
 
 import jax
@@ -15,15 +14,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, screening
-from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
 from akck_jax.kernels.kernel import Kernel
 from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
-from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import epsilon
-from akck_jax.quadrature import accumulate
-from akck_jax.response.grids import Grid, GridLike, PaperGrid, resolve_grid
+from akck_jax.numerics.quadrature import Rule, accumulate
+from akck_jax.response.grids import Grid, GridLike, Nodes, PaperGrid, resolve_grid
 from akck_jax.response.lindhard import on_imaginary_axis
 from akck_jax.response.stability import is_stable
+
+_LARGE_BATCH = 1000
 
 _FUSED = 12
 """Frequencies to a step of the loop. Unrolled whole, XLA would store every term of a gradient."""
@@ -32,73 +33,99 @@ _FUSED = 12
 def _screened(s: Array, L: Array, weight: Array) -> Array:
     """weight/(1 + s L), and NaN where a mode is unstable."""
     denominator = 1 + s * L
-    return weight / jnp.where(denominator > 0, denominator, jnp.nan)
+    return weight / nan_unless(denominator > 0, denominator)
 
 
-def _integral(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
-    """ε_c at one rs. It holds no array longer than the rule in x."""
-    couplings, (x, dx), (w, dw) = grid._nodes(rs)
+def _integral(kernel: Kernel, rs: Array, nodes: Nodes) -> Array:
+    """The integral at one rs. It holds no array longer than the rule in x."""
+    couplings, (x, dx), (w, dw) = nodes
     L = on_imaginary_axis(x[None], w).L
     weight = L**2 * dw * dx[None]
+    zero = 0 * rs * x  # sharded as rs is, which under `vmap` `zeros_like` would not be
 
-    def strength(x: Array, scaled_rs: Array, w: Array | float = 0.0) -> Array:
-        return screening(scaled_rs) * (1 - kernel.g(x, scaled_rs[None], w)) / x**2
+    def at_coupling(scaled_rs: Array) -> Array:
+        def strength(G: Array) -> Array:
+            return (1 - G) * (screening(scaled_rs) / x**2)
 
-    if kernel.dynamic:
-        # Half a row at a time, since the gradient of such a kernel holds dozens of arrays.
-        table = [jnp.broadcast_to(a, L.shape) for a in (x, w, L, weight)]
-        rows = [a.reshape(-1, len(x) // math.gcd(len(x), 2)) for a in table]
-        zero = 0 * rs * rows[0][0]
-
-        def at_coupling(scaled_rs: Array) -> Array:
-            def term(row: list[Array]) -> Array:
-                s = strength(row[0], scaled_rs, row[1])
-                return s * _screened(s, *row[2:])
-
-            return accumulate(term, rows, zero)
-    else:
-        zero = 0 * rs * x  # sharded as rs is, which under `vmap` `zeros_like` would not be
-
-        def at_coupling(scaled_rs: Array) -> Array:
-            s = strength(x, scaled_rs)
+        if not kernel.dynamic:
+            s = strength(kernel.g(x, scaled_rs[None]))
             return s * accumulate(lambda row: _screened(s, *row), (L, weight), zero, _FUSED)
+        G = kernel.at(x, scaled_rs[None])
 
-    total = accumulate(lambda node: node.weights * at_coupling(node.nodes * rs), couplings, zero)
-    return -3 * fermi_wavevector(rs) / math.pi**2 * total.sum()
+        def term(row: tuple[Array, Array, Array]) -> Array:
+            s = strength(G(row[0]))
+            return s * _screened(s, *row[1:])
+
+        return accumulate(term, (jnp.broadcast_to(w, L.shape), L, weight), zero)
+
+    def weighted(node: Rule) -> Array:
+        return node.weights * at_coupling(node.nodes * rs).sum()
+
+    return accumulate(weighted, couplings, 0 * rs)
 
 
-@compiled
+def _in_pieces(kernel: Kernel, rs: Array, nodes: Nodes) -> Array:
+    """`_integral`, over a few wavevectors at a time."""
+    couplings, (x, dx), (w, dw) = nodes
+    count = math.gcd(len(x), 10)
+
+    def split(a: Array) -> Array:
+        a = jnp.broadcast_to(a, (*a.shape[:-1], len(x)))
+        return jnp.moveaxis(a.reshape(*a.shape[:-1], count, -1), -2, 0)
+
+    pieces = Rule(split(x), split(dx)), Rule(split(w), split(dw))
+    return accumulate(lambda piece: _integral(kernel, rs, Nodes(couplings, *piece)), pieces, 0 * rs)
+
+
 def _energy(kernel: Kernel, grid: Grid | PaperGrid, rs: Array) -> Array:
-    return jnp.vectorize(functools.partial(_integral, kernel, grid))(rs)
+    # The gradient of a dynamic kernel holds dozens of arrays, which in a large batch must be short.
+    integral = _in_pieces if kernel.dynamic and rs.size > _LARGE_BATCH else _integral
+    total = jnp.vectorize(lambda rs: integral(kernel, rs, grid._nodes(rs)))(rs)
+    return -3 * fermi_wavevector(rs) / math.pi**2 * total
 
 
-@takes_kernel
+@takes_kernel("kernel")
 def correlation_energy(
     rs: ArrayLike, kernel: KernelLike = "akck", grid: GridLike = "default"
 ) -> Array:
-    """The ACFDT correlation energy per electron, in hartree, for rs in bohr (Sec. S5).
+    """The ACFDT correlation energy (Sec. S5).
 
-    `grid` is "coarse", "default", "fine", a `Grid`, or "paper" for the supplement's own, which
-    is not converged. The result is NaN beyond `critical_rs(kernel)`.
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G+.
+        grid: "coarse", "default", "fine", a `Grid`, or "paper" for the supplement's own, which is
+            not converged.
 
-    >>> print(f"{akck.correlation_energy(2):.7f} {akck.correlation_energy(2, 'rpa'):.7f}")
-    -0.0412765 -0.0618012
+    Returns:
+        ε_c per electron, in hartree. It is NaN beyond `critical_rs(kernel)`.
+
+    Examples:
+        >>> print(f"{akck.correlation_energy(2):.7f} {akck.correlation_energy(2, 'rpa'):.7f}")
+        -0.0412765 -0.0618012
     """
     (rs,), kernel = floats(rs), resolve(kernel)
     return nan_unless(is_stable(kernel, rs), _energy(kernel, resolve_grid(grid), rs))
 
 
-@takes_kernel
+@takes_kernel("kernel")
 def correlation_energy_error(
     rs: ArrayLike, kernel: KernelLike = "akck", grid: GridLike = "default"
 ) -> Array:
-    """An estimate, in hartree, of the error of `correlation_energy` with the same arguments.
+    """An estimate of the error of `correlation_energy` with the same arguments.
 
-    It is twice the larger distance to two finer grids, plus rounding: one of them alone may
-    agree by chance. It costs about thirty energies.
+    It is twice the larger distance to two finer grids, plus rounding: one of them alone may agree
+    by chance. It costs about thirty energies.
+
+    Args:
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G+.
+        grid: As in `correlation_energy`.
+
+    Returns:
+        The error, in hartree.
     """
     (rs,), kernel, used = floats(rs), resolve(kernel), resolve_grid(grid)
-    energy = correlation_energy(rs, kernel, grid)
+    energy = nan_unless(is_stable(kernel, rs), _energy(kernel, used, rs))
     sizes = jax.tree.map(max, vars(Grid()), vars(used if isinstance(used, Grid) else Grid()))
     finer = (Grid(**{axis: factor * n for axis, n in sizes.items()}) for factor in (2, 3))
     distances = (jnp.abs(energy - _energy(kernel, other, rs)) for other in finer)

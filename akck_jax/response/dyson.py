@@ -8,13 +8,15 @@ where the static response at that wavevector has already diverged.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from akck_jax.gas import KF_RS, density, reduced_wavevector, screening
-from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel, takes_static_kernel
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, choose, floats, nan_unless
+from akck_jax.numerics.arrays import ArrayLike, choose, either, floats, nan_unless
 from akck_jax.numerics.compilation import compiled
 from akck_jax.numerics.elementary import at_least, epsilon, reciprocal
 from akck_jax.response.lindhard import (
@@ -26,11 +28,16 @@ from akck_jax.response.lindhard import (
 from akck_jax.response.stability import coulomb_share, static_denominator
 
 
+def _plus(kernel: KernelLike) -> Kernel:
+    return resolve(kernel, batched=True)
+
+
 class _Mode:
     """One wavevector and frequency, and the pieces that every response is made of."""
 
     def __init__(self, q: ArrayLike, rs: ArrayLike, omega: ArrayLike) -> None:
         self.x, self.rs, self.w = complex_arguments(q, rs, omega)
+        self.u = jax.lax.complex(self.w.imag, -self.w.real)  # the kernels' w, from ω = iu
         self.L, self.x2_over_L = in_upper_half_plane(self.x, self.w)
         self.x2, self.c = self.complex(self.x**2), self.complex(screening(self.rs))
         self.states = self.complex(density_of_states(self.rs))
@@ -39,15 +46,15 @@ class _Mode:
         return real.astype(self.w.dtype)
 
     def g(self, kernel: Kernel) -> Array:
-        return self.complex(kernel.g(self.x, self.rs, self.w.imag))
+        return kernel.g(self.x, self.rs, self.u)
 
     def g_over_x2(self, kernel: Kernel) -> Array:
-        return self.complex(kernel.g_over_x2(self.x, self.rs, self.w.imag))
+        return kernel.g_over_x2(self.x, self.rs, self.u)
 
     def checked(self, kernel: Kernel, channel: str, value: Array) -> Array:
-        x = at_least(jnp.abs(self.x), epsilon(self.x))
-        valid = static_denominator(kernel, channel, x, self.rs) > 0
-        return nan_unless(valid & (self.w.real == 0) if kernel.dynamic else valid, value)
+        kernel, x, rs = jax.lax.stop_gradient((kernel, self.x, self.rs))
+        x = at_least(jnp.abs(x), epsilon(x))
+        return nan_unless(static_denominator(kernel, channel, x, rs) > 0, value)
 
     def denominator(self, kernel: Kernel) -> Array:
         """x²/L + c (1 − G+)."""
@@ -57,42 +64,61 @@ class _Mode:
         return -self.states * self.x2 * reciprocal(self.denominator(kernel))
 
     def chi_spin(self, kernel: Kernel) -> Array:
-        # With no Coulomb term, x²/(x²/L − c G−) is 0/0 at q = ω = 0: there x² is cancelled.
-        uniform = jnp.abs(self.x2_over_L) < epsilon(self.x)
-        ratio = self.complex(kernel.g_over_x2(self.x, self.rs))
-        top = jnp.where(uniform, self.L, self.x2)
+        # With no Coulomb term, x²/(x²/L − c G−) is 0/0 at q = ω = 0, and its derivatives cancel
+        # near there. So wherever L is not small, x² is cancelled first.
+        slow = jnp.abs(self.L) > 1 / 4
+        u = jnp.where(slow, self.u, 0) if kernel.dynamic else self.u
+        ratio = jnp.where(slow, kernel.g_over_x2(self.x, self.rs, u), 0)
+        top = jnp.where(slow, self.L, self.x2)
         bottom = jnp.where(
-            uniform, 1 - self.c * ratio * self.L, self.x2_over_L - self.c * self.g(kernel)
+            slow, 1 - self.c * ratio * self.L, self.x2_over_L - self.c * self.g(kernel)
         )
         return self.checked(kernel, "spin", -self.states * top * reciprocal(bottom))
 
 
-@takes_kernel
+@takes_kernel("kernel", frequency="omega")
 def density_response(
     q: ArrayLike, rs: ArrayLike, omega: ArrayLike = 0, kernel: KernelLike = "akck"
 ) -> Array:
-    """χ = χ0/[1 − v (1 − G+) χ0] (Eq. 1), complex and in 1/(hartree bohr³), for q in 1/bohr.
+    """The density response χ = χ0/[1 − v (1 − G+) χ0] (Eq. 1).
 
-    ω is in hartree, real or complex with Im ω ≥ 0; pass `1j * u` for the imaginary axis.
+    For the imaginary axis, pass `omega=1j * u`.
 
-    >>> print(f"{akck.density_response(1, 2).real:.6f}")
-    -0.049518
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        χ, complex and in 1/(hartree bohr³).
+
+    Examples:
+        >>> print(f"{akck.density_response(1, 2).real:.6f}")
+        -0.049518
     """
-    return _Mode(q, rs, omega).chi(resolve(kernel))
+    return _Mode(q, rs, omega).chi(_plus(kernel))
 
 
-@takes_kernel
+@takes_kernel("kernel", frequency="omega")
 def spin_response(
     q: ArrayLike, rs: ArrayLike, omega: ArrayLike = 0, kernel: KernelLike = "akck"
 ) -> Array:
-    """χ_S = χ0/[1 + v G− χ0] (Eq. 2), with the units and arguments of `density_response`.
+    """The spin response χ_S = χ0/[1 + v G− χ0] (Eq. 2).
 
-    Here `kernel` is a G−: "akck", "akck_revised", "rpa", "alda", "ra", "ra_static" or your own.
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G−.
+
+    Returns:
+        χ_S, complex and in 1/(hartree bohr³).
     """
-    return _Mode(q, rs, omega).chi_spin(resolve(kernel, "spin"))
+    return _Mode(q, rs, omega).chi_spin(resolve(kernel, "spin", batched=True))
 
 
-@takes_kernel
+@takes_kernel("kernel", frequency="omega")
 def dielectric_function(
     q: ArrayLike,
     rs: ArrayLike,
@@ -100,41 +126,67 @@ def dielectric_function(
     kernel: KernelLike = "akck",
     probe: str = "test_charge",
 ) -> Array:
-    """ε(q, ω), complex and dimensionless, with the arguments of `density_response`.
+    """The dielectric function ε(q, ω).
 
-    A `probe` "test_charge" sees 1/ε = 1 + v χ, and an "electron" 1/ε = 1 + v (1 − G+) χ.
-    Both are infinite at q = ω = 0.
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G+.
+        probe: A "test_charge" sees 1/ε = 1 + v χ, and an "electron" 1/ε = 1 + v (1 − G+) χ.
+
+    Returns:
+        ε, complex and dimensionless. It is infinite at q = ω = 0.
     """
-    mode, kernel = _Mode(q, rs, omega), resolve(kernel)
+    mode, kernel = _Mode(q, rs, omega), _plus(kernel)
     unscreened = choose({"test_charge": 1, "electron": 0}, probe, "probe")
     bottom = mode.x2_over_L - unscreened * mode.c * mode.g(kernel)
     top, pole = mode.denominator(kernel), bottom == 0
-    return jnp.where(pole, jnp.inf + 0 * top, top * reciprocal(jnp.where(pole, 1, bottom)))
+    infinity = mode.complex(either(pole, math.inf, 0, mode.x))
+    return jnp.where(pole, infinity + 0 * top, top * reciprocal(jnp.where(pole, 1, bottom)))
 
 
-@takes_static_kernel
+@takes_kernel("kernel", frequency="omega")
 def loss_function(
     q: ArrayLike, rs: ArrayLike, omega: ArrayLike, kernel: KernelLike = "akck"
 ) -> Array:
-    """−Im 1/ε = −v Im χ, dimensionless, with the arguments of `density_response`.
+    """The loss function −Im 1/ε = −v Im χ.
 
-    On the real axis the undamped plasmon is a δ function, left out; ω + iη broadens it.
+    On the real axis an undamped plasmon is a δ function, and is left out. ω + iη broadens it.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        The loss, dimensionless.
     """
     mode = _Mode(q, rs, omega)
-    return (mode.c * reciprocal(mode.denominator(resolve(kernel)))).imag
+    return (mode.c * reciprocal(mode.denominator(_plus(kernel).on_real_axis()))).imag
 
 
-@takes_static_kernel
+@takes_kernel("kernel", frequency="omega")
 def dynamic_structure_factor(
     q: ArrayLike, rs: ArrayLike, omega: ArrayLike, kernel: KernelLike = "akck"
 ) -> Array:
-    """S(q, ω) = −Im χ/πn for ω > 0, and zero below; per electron, in 1/hartree.
+    """S(q, ω) = −Im χ/πn for ω > 0, and zero below.
 
-    The arguments and the plasmon are as in `loss_function`.
+    An undamped plasmon is left out, as in `loss_function`.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        S per electron, in 1/hartree.
     """
     mode = _Mode(q, rs, omega)
     absorption = jnp.where(mode.w.real < 0, 0.0, 1.0)
-    return -mode.chi(resolve(kernel)).imag / (math.pi * density(mode.rs)) * absorption
+    return -mode.chi(_plus(kernel).on_real_axis()).imag / (math.pi * density(mode.rs)) * absorption
 
 
 class Interaction(NamedTuple):
@@ -146,7 +198,7 @@ class Interaction(NamedTuple):
     triplet: Array
 
 
-@takes_kernel
+@takes_kernel("kernel", "spin_kernel", frequency="omega")
 def kukkonen_overhauser(
     q: ArrayLike,
     rs: ArrayLike,
@@ -154,12 +206,26 @@ def kukkonen_overhauser(
     kernel: KernelLike = "akck",
     spin_kernel: KernelLike = "akck",
 ) -> Interaction:
-    """The interaction of two electrons, W = v + [v (1 − G+)]² χ + σ·σ′ (v G−)² χ_S; complex.
+    """The interaction of two electrons, W = v + [v (1 − G+)]² χ + σ·σ′ (v G−)² χ_S.
 
-    The arguments are those of `density_response`, and `spin_kernel` is G−. At q = 0, W is finite
-    only if static. Source: Kukkonen and Overhauser, Phys. Rev. B 20, 550.
+    Source: Kukkonen and Overhauser, Phys. Rev. B 20, 550.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        kernel: A name, a parameter set, or a function that gives G+.
+        spin_kernel: The same for G−.
+
+    Returns:
+        The named tuple `charge`, `spin`, `singlet`, `triplet`; complex and in hartree bohr³. At q =
+        0, W is finite only if static.
     """
-    mode, plus, minus = _Mode(q, rs, omega), resolve(kernel), resolve(spin_kernel, "spin")
+    mode, plus, minus = (
+        _Mode(q, rs, omega),
+        _plus(kernel),
+        resolve(spin_kernel, "spin", batched=True),
+    )
     v_x2 = mode.complex(4 * math.pi * (mode.rs / KF_RS) ** 2)
     top = reciprocal(mode.L) + mode.c * mode.g_over_x2(plus) * (1 - mode.g(plus))
     charge = v_x2 * top * reciprocal(mode.denominator(plus))
@@ -169,10 +235,16 @@ def kukkonen_overhauser(
 
 @compiled
 def g_from_response(q: ArrayLike, rs: ArrayLike, chi: ArrayLike, channel: str = "charge") -> Array:
-    """The G that gives a measured static response χ, in 1/(hartree bohr³), at q in 1/bohr.
+    """The G that gives a measured static response.
 
-    It inverts Eq. 1 for the `channel` "charge", and Eq. 2 for "spin". A stable gas has a real
-    χ < 0; any other gives NaN.
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        chi: The response, in 1/(hartree bohr³).
+        channel: "charge" inverts Eq. 1, and "spin" Eq. 2.
+
+    Returns:
+        G+ or G−, dimensionless. A stable gas has a real χ < 0; any other gives NaN.
     """
     chi = jnp.asarray(chi)
     q, rs, chi, imaginary = floats(q, rs, chi.real, chi.imag)

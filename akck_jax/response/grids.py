@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from akck_jax.numerics.arrays import cast, choose
-from akck_jax.quadrature import Rule, gauss, half_line, join, mapped
+from akck_jax.numerics.arrays import cast, choose, whole_number
+from akck_jax.numerics.quadrature import Rule, gauss, half_line, join, mapped
 from akck_jax.response.lindhard import continuum_edge
 
 
@@ -35,9 +35,7 @@ class Grid:
 
     def __post_init__(self) -> None:
         for name, n in vars(self).items():
-            least = 10 if name == "n_q" else 2
-            if not isinstance(n, int | np.integer) or n < least:
-                raise ValueError(f"{name} must be a whole number of at least {least}, not {n!r}")
+            whole_number(n, name, least=10 if name == "n_q" else 2)
 
     def _nodes(self, rs: Array) -> Nodes:
         # Points crowd towards x = 0, where the screening sets in, and to both sides of the

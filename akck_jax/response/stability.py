@@ -6,11 +6,18 @@ import numpy as np
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, screening
-from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
 from akck_jax.kernels.kernel import Kernel
-from akck_jax.numerics.arrays import ArrayLike, cast, choose, floats, nan_unless
-from akck_jax.numerics.calculus import Function, bisect, derivative, implicit_root
-from akck_jax.numerics.compilation import compiled
+from akck_jax.numerics.arrays import ArrayLike, cast, choose, either, floats, nan_unless
+from akck_jax.numerics.calculus import (
+    Function,
+    bisect,
+    derivative,
+    fold,
+    implicit_root,
+    value_and_slope,
+)
 from akck_jax.response import lindhard
 
 RS_MIN = 0.01
@@ -39,26 +46,25 @@ def softest_mode(kernel: Kernel, channel: str, rs: Array, zooms: int = 3) -> tup
     kernel, rs = jax.lax.stop_gradient((kernel, rs))
     cells = jnp.expand_dims(jnp.arange(_POINTS, dtype=rs.dtype) + 0.5, range(rs.ndim))
 
-    def zoom(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
+    def zoom(state: tuple[Array, Array], width: Array) -> tuple[Array, Array]:
         low, step = jnp.clip(state[1] - width / 2, 0, 1 - width), width / _POINTS
         t = low[..., None] + step * cells
         values = static_denominator(kernel, channel, 2 * t / (1 - t), rs[..., None])
-        return (values.min(-1), low + step * (values.argmin(-1).astype(rs.dtype) + 0.5)), None
+        values = jax.lax.stop_gradient(values)
+        return values.min(-1), low + step * (values.argmin(-1).astype(rs.dtype) + 0.5)
 
     widths = jnp.asarray([(2 / _POINTS) ** k for k in range(zooms)], rs.dtype)
-    (least, t), _ = jax.lax.scan(zoom, (jnp.zeros_like(rs), jnp.zeros_like(rs)), widths)
+    least, t = fold(zoom, (jnp.zeros_like(rs), jnp.zeros_like(rs)), widths)
     return least, 2 * t / (1 - t)
 
 
-@compiled
-def is_stable(kernel: Kernel, rs: Array) -> Array:
-    """Whether the gas is stable against a charge-density wave of every wavevector."""
-    return softest_mode(kernel, "charge", rs)[0] > 0
+def is_stable(kernel: Kernel, rs: Array, channel: str = "charge") -> Array:
+    """Whether the gas is stable against a density wave of every wavevector."""
+    return softest_mode(kernel, channel, rs)[0] > 0
 
 
-@compiled
-def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Array]:
-    """The least unstable rs, and the wavevector that is unstable there."""
+def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Array, Array]:
+    """Whether there is an onset; if so, the least unstable rs and the wavevector unstable there."""
     (rs_max,) = floats(rs_max)
     if rs_max.ndim:
         raise ValueError(f"rs_max must be one number, not an array of shape {rs_max.shape}")
@@ -73,11 +79,12 @@ def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Arra
     least, x = softest_mode(kernel, channel, rs, zooms=jnp.finfo(rs.dtype).nmant // 9 + 2)
 
     def slope_at(rs: Array) -> Function:
-        return derivative(lambda x: static_denominator(kernel, channel, x, rs))
+        return derivative(lambda x: static_denominator(kernel, channel, x, rs), kernel.reverse_only)
 
     # Values place a minimum only to √epsilon. One Newton step does the rest, unless it is at x = 0.
-    slope, curvature = jax.lax.stop_gradient(jax.jvp(slope_at(rs), (x,), (jnp.ones_like(x),)))
-    x = jnp.where(jnp.abs(slope) < x * curvature / 100, x - slope / curvature, x)
+    slope, curvature = jax.lax.stop_gradient(value_and_slope(slope_at(rs), x, kernel.reverse_only))
+    near = jnp.abs(slope) < x * curvature / 100
+    x -= jnp.where(near, slope, 0) / jnp.where(near, curvature, 1)
 
     # The onset solves F = ∂F/∂x = 0. Where there is none, harmless equations stand in.
     def softest(rs: Array) -> Array:
@@ -86,29 +93,46 @@ def _onset(kernel: Kernel, channel: str, rs_max: ArrayLike) -> tuple[Array, Arra
     rs = implicit_root(
         lambda r: jnp.where(found, static_denominator(kernel, channel, softest(r), r), r), rs
     )
-    defined = (first > 0) & ~jnp.isnan(least)
-    q = jnp.where(found, nan_unless(defined, softest(rs) * fermi_wavevector(rs)), jnp.nan)
-    return jnp.where(found, nan_unless(defined, rs), nan_unless(rs_max > RS_MIN, jnp.inf)), q
+    defined = jnp.where(found, (first > 0) & ~jnp.isnan(least), rs_max > RS_MIN)
+    return found, nan_unless(defined, rs), nan_unless(defined, softest(rs) * fermi_wavevector(rs))
 
 
-@takes_kernel
+@takes_kernel("kernel")
 def critical_rs(
     kernel: KernelLike = "akck", channel: str = "charge", rs_max: ArrayLike = 500
 ) -> Array:
-    """The least rs, in bohr, at which the static response diverges; inf if none up to `rs_max`.
+    """The least rs at which the static response diverges.
 
-    `channel` is "charge", for which `kernel` is a G+, or "spin", for which it is a G−. The result
-    is differentiable in the kernel's parameters, and NaN if the gas is unstable at rs = 0.01.
+    Args:
+        kernel: A name, a parameter set, or a function that gives G.
+        channel: "charge", for which `kernel` is a G+, or "spin", for which it is a G−.
+        rs_max: Where the search ends, in bohr.
 
-    >>> print(f"{akck.critical_rs('akck'):.4f} {akck.critical_rs('rpa')}")
-    54.2438 inf
+    Returns:
+        rs, in bohr, differentiable in the kernel's parameters. It is inf if the gas is stable up to
+        `rs_max`, and NaN if it is unstable at rs = 0.01.
+
+    Examples:
+        >>> print(f"{akck.critical_rs('akck'):.4f} {akck.critical_rs('rpa')}")
+        54.2438 inf
     """
-    return _onset(resolve(kernel, channel), channel, rs_max)[0]
+    found, rs, _ = _onset(resolve(kernel, channel), channel, rs_max)
+    return rs * either(found, 1, np.inf, rs)
 
 
-@takes_kernel
+@takes_kernel("kernel")
 def critical_wavevector(
     kernel: KernelLike = "akck", channel: str = "charge", rs_max: ArrayLike = 500
 ) -> Array:
-    """The wavevector, in 1/bohr, of the wave that sets in at `critical_rs`; NaN if none does."""
-    return _onset(resolve(kernel, channel), channel, rs_max)[1]
+    """The wavevector of the wave that sets in at `critical_rs`.
+
+    Args:
+        kernel: A name, a parameter set, or a function that gives G.
+        channel: "charge", for which `kernel` is a G+, or "spin", for which it is a G−.
+        rs_max: Where the search ends, in bohr.
+
+    Returns:
+        q, in 1/bohr; NaN if no wave sets in.
+    """
+    found, _, q = _onset(resolve(kernel, channel), channel, rs_max)
+    return nan_unless(found, q)

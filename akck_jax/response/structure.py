@@ -1,65 +1,127 @@
-"""What remains of the density response once the frequency is gone: S(q), and the plasmon."""
+"""What remains of the density response once the frequency is gone: S(q), and g(r)."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from akck_jax.gas import fermi_wavevector, reduced_wavevector, screening
-from akck_jax.kernels.catalogue import KernelLike, resolve, takes_kernel, takes_static_kernel
-from akck_jax.numerics.arrays import ArrayLike, cast, floats, nan_unless
-from akck_jax.numerics.calculus import bisect, implicit_root
-from akck_jax.numerics.elementary import at_most, epsilon, reciprocal
-from akck_jax.quadrature import Rule, accumulate, half_line
-from akck_jax.response.lindhard import continuum_edge, in_upper_half_plane, on_imaginary_axis
-from akck_jax.response.stability import is_stable
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
+from akck_jax.kernels.kernel import Kernel
+from akck_jax.numerics.arrays import ArrayLike, cast, either, floats, nan_unless
+from akck_jax.numerics.elementary import at_least, at_most, epsilon, exprel, reciprocal
+from akck_jax.numerics.oscillatory import panel_nodes, sinc_transform
+from akck_jax.numerics.quadrature import Rule, accumulate, half_line
+from akck_jax.response.lindhard import Lindhard, continuum_edge, on_imaginary_axis
+from akck_jax.response.stability import coulomb_share, is_stable
+
+_EDGES = [0, 1 / 16, 1 / 4, 1 / 2, 1, 1.5, 1.75, 1.9, 1.97, 2, 2.03, 2.1, 2.25, 2.5, 3, 3.5, 4, 6]
+"""Of the panels in x. They crowd towards the screening at 0, and the kink and the peak near 2."""
 
 
-@takes_kernel
-def structure_factor(q: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck") -> Array:
-    """The static structure factor S(q) = −(1/πn) ∫ χ(q, iu) du, dimensionless, for q in 1/bohr.
-
-    It is NaN beyond `critical_rs(kernel)`.
-
-    >>> print(f"{akck.structure_factor(akck.fermi_wavevector(2), 2):.6f}")
-    0.531968
-    """
-    (q, rs), kernel = floats(q, rs), resolve(kernel)
-    x = at_most(jnp.abs(reduced_wavevector(q, rs)), epsilon(q) ** -0.5)  # S − 1 falls as 1/x²
-    c = screening(rs)
-    scale = jax.lax.stop_gradient(jnp.sqrt(continuum_edge(x) ** 2 + 2 * c / 3))  # 2c/3 is w_p²
-    static = None if kernel.dynamic else kernel.g(x, rs)
+def _over_frequency(
+    integrand: Callable[[Lindhard, Array], Array],
+    kernel: Kernel,
+    x: Array,
+    rs: Array,
+    coulomb: int = 1,
+) -> Array:
+    """(3/π) x² ∫ integrand(L, c (coulomb − G)) dw, where c is the `screening`."""
+    c, G = screening(rs), kernel.at(x, rs)
+    scale = jax.lax.stop_gradient(jnp.sqrt(continuum_edge(x) ** 2 + coulomb * 2 * c / 3))
+    static = None if kernel.dynamic else c * (coulomb - G(scale))
 
     def at_frequency(node: Rule) -> Array:
         w = scale * node.nodes
-        G = kernel.g(x, rs, w) if static is None else static
-        return node.weights * reciprocal(on_imaginary_axis(x, w).x2_over_L + c * (1 - G))
+        strength = c * (coulomb - G(w)) if static is None else static
+        return node.weights * integrand(on_imaginary_axis(x, w), strength)
 
-    integral = scale * accumulate(at_frequency, cast(half_line(64), x), jnp.zeros_like(x))
-    return nan_unless(is_stable(kernel, rs), 3 / math.pi * x**2 * integral)
+    integral = accumulate(at_frequency, cast(half_line(64), x), jnp.zeros_like(scale))
+    return 3 / math.pi * x**2 * (scale * integral)
 
 
-@takes_static_kernel
-def plasmon_frequency(q: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck") -> Array:
-    """The root ω of 1 − v (1 − G+) χ0(q, ω) above the continuum, in hartree, for q in 1/bohr.
+@takes_kernel("kernel")
+def structure_factor(
+    q: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck", *, channel: str = "charge"
+) -> Array:
+    """The static structure factor S(q) = −(1/πn) ∫ χ(q, iu) du.
 
-    It is NaN where the mode has entered the continuum.
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G.
+        channel: With "spin", `kernel` is a G−, and χ_S takes the place of χ.
 
-    >>> print(f"{akck.plasmon_frequency(0, 2):.6f} {akck.plasmon_frequency(1, 2)}")
-    0.612372 nan
+    Returns:
+        S, dimensionless. It is NaN beyond `critical_rs(kernel, channel)`.
+
+    Examples:
+        >>> print(f"{akck.structure_factor(akck.fermi_wavevector(2), 2):.6f}")
+        0.531968
     """
-    q, rs = floats(q, rs)
-    x = jnp.abs(reduced_wavevector(q, rs))
-    strength = screening(rs) * (1 - resolve(kernel).g(x, rs))
+    (q, rs), kernel = floats(q, rs), resolve(kernel, channel)
+    x = at_most(jnp.abs(reduced_wavevector(q, rs)), epsilon(q) ** -0.5)  # S − 1 falls as 1/x²
+    coulomb = coulomb_share(channel)
+    # With no plasmon, all frequencies shrink to zero with x, and S is linear there.
+    held = x if coulomb else at_least(x, epsilon(x))
+    S = _over_frequency(lambda free, s: reciprocal(free.x2_over_L + s), kernel, held, rs, coulomb)
+    return nan_unless(is_stable(kernel, rs, channel), S if coulomb else S * (x / held))
 
-    def denominator(w: Array) -> Array:
-        return (
-            in_upper_half_plane(x, jax.lax.complex(w, jnp.zeros_like(w))).x2_over_L.real + strength
-        )
 
-    # The f-sum rule puts −2x²/3L between w² − edge² and w², which brackets the root.
-    edge, bare = continuum_edge(x), jnp.sqrt(2 / 3 * strength)
-    low, high = jax.lax.stop_gradient((jnp.maximum(edge, bare / 2), 2 * jnp.hypot(edge, bare)))
-    w = implicit_root(denominator, bisect(denominator, low, high))
-    return nan_unless(denominator(low) > 0, w * fermi_wavevector(rs) ** 2)
+def _hole(kernel: Kernel, nodes: np.ndarray, rs: Array) -> Array:
+    """h = x² (S − 1) at these x, along a new last axis."""
+    rs = rs[..., None]
+    x = jnp.expand_dims(jnp.asarray(nodes, rs.dtype), range(rs.ndim - 1))
+
+    def integrand(free: Lindhard, s: Array) -> Array:
+        # Beyond 2kF free electrons have S = 1, so their share is left out and nothing cancels.
+        return x**2 * reciprocal(free.x2_over_L + s) * jnp.where(x < 2, 1, -s * free.L / x**2)
+
+    return _over_frequency(integrand, kernel, x, rs) - jnp.where(x < 2, x**2, 0)
+
+
+@takes_kernel("kernel")
+def pair_distribution(r: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck") -> Array:
+    """The pair distribution g(r) = 1 + (3/2) ∫ x² [S(x) − 1] sin(x kF r)/(x kF r) dx, x = q/kF.
+
+    A static G that grows as x² leaves a tail 1/x² in S, and so a term 1/r in g.
+
+    Args:
+        r: The distance between two electrons, in bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        g, dimensionless. It is NaN beyond `critical_rs(kernel)`, and infinite at r = 0 for a kernel
+        with that tail.
+
+    Examples:
+        >>> print(f"{akck.pair_distribution(0, 1, 'rpa'):.5f} {akck.pair_distribution(0, 1)}")
+        -0.12576 inf
+    """
+    (r, rs), kernel = floats(r, rs), resolve(kernel)
+    rho, eps = jnp.abs(r) * fermi_wavevector(rs), epsilon(r)
+    last, far = (11, 2.0**25) if eps < 1e-10 else (7, 2.0**17)
+    edges = np.array([*_EDGES, *2.0 ** np.arange(3, last + 1)])
+    x, end = panel_nodes(edges), float(edges[-1])
+    h = _hole(kernel, np.r_[x, end, far], rs)
+
+    # h → T0 + T2/(1 + x²), whose transforms are known. T0 counts as zero if it is no more than the
+    # rest of T2/x², or than the error of a sum whose terms have the size of a static kernel's.
+    T0, at_end = h[..., -1], h[..., -2]
+    size = screening(rs) * jnp.abs(kernel.g(jnp.full_like(rs, far), rs)) / far**2
+    finite = jnp.abs(T0) <= 100 * (end / far) ** 2 * jnp.abs(at_end) + max(1e-10, 30 * eps) * size
+    T0 -= jax.lax.stop_gradient(jnp.where(finite, T0, 0))
+    T2 = (at_end - T0) * (1 + end**2)
+    bump = jnp.expand_dims(jnp.asarray(1 / (1 + x**2), r.dtype), range(rs.ndim))
+    rest = h[..., :-2] - T0[..., None] - T2[..., None] * bump
+
+    origin = rho == 0
+    pole = jnp.where(origin, 0, T0 * reciprocal(jnp.where(origin, 1, rho)))
+    pole += jnp.sign(T0) * either(origin & ~finite, math.inf, 0, r)
+    integral = sinc_transform(rest, edges, rho) + math.pi / 2 * (pole + T2 * exprel(-rho))
+    return nan_unless(is_stable(kernel, rs), 1 + 3 / 2 * integral)

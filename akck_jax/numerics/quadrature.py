@@ -1,13 +1,16 @@
 """Fixed quadrature rules, and a sum over their nodes whose memory does not grow with them."""
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
+
+from akck_jax.numerics.arrays import T
+from akck_jax.numerics.calculus import fold
 
 
 class Rule(NamedTuple):
@@ -40,12 +43,13 @@ def half_line(n: int) -> Rule:
     return mapped(n, lambda t: 2 * t**2 / (1 - t))
 
 
-def accumulate(term: Callable[[Any], Array], nodes: Any, zero: Array, unroll: int = 1) -> Array:
+def accumulate(term: Callable[[Any], T], nodes: Any, zero: T, unroll: int = 1) -> T:
     """Σ term(node) over the leading axis of the pytree `nodes`, one node at a time.
 
     Gradients compute each term again rather than store it. The loop is over nodes and never
     over a batch, so a batch may be sharded or added by `vmap`.
     """
     step = jax.checkpoint(term, prevent_cse=False)
-    total, _ = jax.lax.scan(lambda t, node: (t + step(node), None), zero, nodes, unroll=unroll)
-    return total
+    return fold(
+        lambda total, node: jax.tree.map(operator.add, total, step(node)), zero, nodes, unroll
+    )

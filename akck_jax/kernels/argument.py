@@ -1,0 +1,66 @@
+"""The one way in which a public function takes a kernel."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from akck_jax.kernels.builtin import KernelLike
+from akck_jax.kernels.function import from_function
+from akck_jax.kernels.kernel import Kernel, real_axis_refusal
+from akck_jax.kernels.records import RECORDS, Domain
+from akck_jax.numerics.arrays import T, precision
+from akck_jax.numerics.compilation import P, arguments, run
+from akck_jax.numerics.inputs import is_traced
+
+_NUMBERS = (float, int, complex, np.ndarray, np.generic, jax.Array)
+
+
+def _check_frequency(kernel: KernelLike | None, omega: Any) -> None:
+    """Refuse a real ω that the kernel lacks. A traced complex one is checked by its elements."""
+    known: Any = RECORDS.get(kernel) if isinstance(kernel, str) else kernel
+    if omega is None or getattr(known, "domain", None) is not Domain.IMAGINARY:
+        return
+    real = not jnp.iscomplexobj(omega) if is_traced(omega) else np.any(jax.device_get(omega).real)
+    if real:
+        raise ValueError(real_axis_refusal(known.name))
+
+
+def takes_kernel(
+    *slots: str, frequency: str | None = None, static: Sequence[str] = ()
+) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """`compiled`, for a formula whose arguments `slots` are kernels, which it must `resolve`.
+
+    A function given there is captured as a pytree. `frequency` names the complex frequency at
+    which the kernels are taken, if there is one. `static` names options that are no arrays.
+    """
+
+    def decorate(formula: Callable[P, T]) -> Callable[P, T]:
+        signature, shared = inspect.signature(formula), jax.jit(formula, static_argnames=static)
+
+        @functools.wraps(formula)
+        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+            signature.bind(*args, **kwargs)  # for its errors
+            bound: dict[str, Any] = dict(zip(signature.parameters, args, strict=False)) | kwargs
+            options = {name: bound.pop(name) for name in static if name in bound}
+            functions = {slot: bound.pop(slot) for slot in slots if callable(bound.get(slot))}
+            given = arguments(bound)
+            if functions:
+                dtype = precision(*(v for v in given.values() if isinstance(v, _NUMBERS)))
+                for slot, function in functions.items():
+                    given[slot] = from_function(function, dtype, beside=given)
+            kernels = [given.get(slot) for slot in slots]
+            for kernel in kernels:
+                _check_frequency(kernel, given.get(frequency))
+            if all(getattr(k.function, "shared", True) for k in kernels if isinstance(k, Kernel)):
+                return run(shared, **given, **options)
+            # What will never be called again gets a cache of its own, which is freed with it.
+            return run(jax.jit(functools.partial(formula, **options)), **given)
+
+        return call
+
+    return decorate

@@ -1,0 +1,83 @@
+"""The kernels that a name or a parameter set stands for, built from their records."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import Partial
+
+from akck_jax.kernels.function import FunctionKernel
+from akck_jax.kernels.kernel import Kernel, ReducedKernel
+from akck_jax.kernels.records import CHANNELS, RECORDS, Form, Record
+from akck_jax.numerics.arrays import choose
+from akck_jax.numerics.params import Params
+
+KernelLike: TypeAlias = str | Params | Callable[..., Any] | Kernel
+
+SYMBOL = {"charge": "G+", "spin": "G−"}
+
+
+def _member(record: Record, name: str) -> Any:
+    return getattr(importlib.import_module(f"akck_jax.kernels.{record.module}"), name)
+
+
+def default_params(record: Record, channel: str) -> Any:
+    """The parameters that the kernel's name stands for, or None if it has none."""
+    form = record.forms[channel]
+    return form.params and _member(record, form.params)
+
+
+def parameter_classes() -> dict[type, tuple[Record, str, Form]]:
+    """For each class whose sets are kernels: the record, the channel and the form."""
+    return {
+        type(default_params(record, channel)): (record, channel, form)
+        for record in RECORDS.values()
+        for channel, form in record.forms.items()
+        if form.saved_as
+    }
+
+
+def find_record(kernel: str | Params, channel: str) -> Record:
+    """The record of a name, or of a parameter set."""
+    names = choose(CHANNELS, channel, "channel")
+    if isinstance(kernel, str):
+        return choose(names, kernel, "kernel" if channel == "charge" else "spin kernel")
+    classes = {kind: found for kind, found in parameter_classes().items() if found[1] == channel}
+    for kind, (record, *_) in classes.items():
+        if isinstance(kernel, kind):
+            return record
+    wanted = " or ".join(kind.__name__ for kind in classes)
+    raise TypeError(f"{SYMBOL[channel]} takes {wanted}, not {type(kernel).__name__}")
+
+
+def build(record: Record, channel: str, params: Any = None) -> Kernel:
+    """A record's kernel in one channel; by default, with its own parameters."""
+    form = record.forms[channel]
+    held = [default_params(record, channel) if params is None else params] if form.params else []
+    kind = ReducedKernel if form.reduced else FunctionKernel
+    function = Partial(_member(record, form.function), *held)
+    return kind(function, record.name, record.domain, record.local)
+
+
+def resolve(kernel: KernelLike, channel: str = "charge", batched: bool = False) -> Kernel:
+    """The `Kernel` that an argument of a `takes_kernel` function stands for.
+
+    Parameters may be arrays only if `batched`. In an integral they would broadcast along its nodes.
+    """
+    choose(CHANNELS, channel, "channel")
+    if isinstance(kernel, Kernel):
+        return kernel
+    if isinstance(kernel, str):
+        return build(find_record(kernel, channel), channel)
+    if not isinstance(kernel, Params):
+        raise TypeError(
+            f"a kernel is a name, a parameter set or a function, not {type(kernel).__name__}"
+        )
+    record = find_record(kernel, channel)
+    if not batched:
+        if any(jnp.size(leaf) != 1 for leaf in jax.tree.leaves(kernel)):
+            raise ValueError("here each parameter must be one number: for many sets, use jax.vmap")
+        kernel = jax.tree.map(lambda leaf: jnp.reshape(leaf, ()), kernel)
+    return build(record, channel, kernel)

@@ -1,0 +1,169 @@
+"""A causal G+(q, ω) on the whole upper half plane. It is this project's own fit, and unpublished.
+
+One damped oscillator carries G from its static value G0 to the third-moment limit G∞:
+
+    G = G∞ + (G0 − G∞)/(1 + Σ),    Σ = w (Γ + w)/(Ω² √(1 + w/Λ)),    w = −iω/kF².
+
+Where Re w ≥ 0 the phase of Σ stays short of ±π, so G has no pole, and Im G has the sign of ω.
+docs/causal.md gives the exact limits that fix much of it, and what the rest was fitted to.
+"""
+
+import dataclasses
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.gas import fermi_wavevector, reduced_frequency, reduced_wavevector
+from akck_jax.kernels import limits, step
+from akck_jax.kernels.kernel import OfFrequency
+from akck_jax.numerics.arrays import ArrayLike, cast, floats, nan_unless
+from akck_jax.numerics.compilation import compiled
+from akck_jax.numerics.elementary import at_least, at_most, epsilon, product, reciprocal
+from akck_jax.numerics.params import Params
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class CausalParams(Params):
+    """The parameters of the kernel "causal": r1, r2 and r3 in bohr, and the rest dimensionless.
+
+    The three set how the others run with rs. b … x0 shape the static G, c0 … h1 the oscillator,
+    and i0 … i5 the third-moment limit.
+    """
+
+    r1: Array | float
+    r2: Array | float
+    b: Array | float
+    alpha: Array | float
+    beta: Array | float
+    gamma: Array | float
+    d: Array | float
+    x0: Array | float
+    r3: Array | float
+    c0: Array | float
+    c1: Array | float
+    k: Array | float
+    h0: Array | float
+    h1: Array | float
+    i0: Array | float
+    i1: Array | float
+    i2: Array | float
+    i3: Array | float
+    i4: Array | float
+    i5: Array | float
+
+
+CAUSAL = CausalParams(
+    r1=1.171024,
+    r2=200,
+    b=-0.07460144,
+    alpha=0.06204603,
+    beta=2.347062,
+    gamma=0.4753539,
+    d=3.637117,
+    x0=3.440237,
+    r3=5.708579,
+    c0=0.8282353,
+    c1=2.30444,
+    k=1.263885,
+    h0=4.244514,
+    h1=-2.525899,
+    i0=0.7251867,
+    i1=0.7700646,
+    i2=1.030071,
+    i3=1.261332,
+    i4=-9.648363,
+    i5=7.188551,
+)
+"""This project's own fit, which `akck fit causal` repeats."""
+
+
+def _static(p: CausalParams, x: Array, rs: Array) -> Array:
+    """G0/x², for G0 = x² [A + b x² + α (1 − s) x⁴] H + [C x² (1 − dip) + B](1 − H)."""
+    A, B, C = limits.a_plus(rs), limits.b_plus(rs), limits.c_limit(rs)
+    s, t = rs / (rs + p.r1), rs / (rs + p.r2)
+    x4, H, not_H, not_H_over_x2, total = step.weights(x, p.beta, p.gamma, reduced=True)
+    small_q = A + p.b * step.held_square(x, p.beta, p.gamma) + p.alpha * (1 - s) * x4
+    y = at_most(limits.bounded_square(x) / p.x0**2, epsilon(x) ** -0.5) ** 2
+    dip = 2 * p.d * t * y * reciprocal(1 + y**2)
+    return (small_q * H + C * (1 - dip) * not_H + B * not_H_over_x2) * reciprocal(total)
+
+
+def third_moment(p: CausalParams, x: Array, rs: Array) -> Array:
+    """I/x², in a closed form that runs from a at small x to I∞/x² at large x."""
+    a, I_infinity = limits.third_moment_limits(rs)
+    s, y = rs / (rs + p.r1), a * limits.bounded_square(x) / I_infinity
+    z = jnp.sqrt(1 + y)
+    m = p.i0 + p.i1 * (1 - s) / z**2 + p.i2 * s * z + s**4 * (p.i3 * z + p.i4 + p.i5 / z)
+    return a * jax.lax.rsqrt(1 + m * y + y**2)
+
+
+def plus_static(params: CausalParams, x: Array, rs: Array) -> Array:
+    """G+/x² at zero frequency."""
+    return _static(_checked(params, rs), x, rs)
+
+
+def plus(params: CausalParams, x: Array, rs: Array) -> OfFrequency:
+    """G+/x². Here Δ, G0 and G∞ are all divided by x²."""
+    p, x2, kF = _checked(params, rs), limits.bounded_square(x), fermi_wavevector(rs)
+    C, s = limits.c_limit(rs), rs / (rs + p.r3)
+    G0, G_infinity = _static(p, x, rs), third_moment(p, x, rs) - 3 * C
+    Delta = G0 - G_infinity
+    Delta_0 = limits.a_plus(rs) - limits.third_moment_limits(rs)[0] + 3 * C
+
+    K = 23 * math.sqrt(2) / (60 * kF)  # for Im f → −(23π/15) ω^(−3/2)
+    Omega2_0 = (K / Delta_0) ** (4 / 3)
+    Gamma_0 = 3 * math.pi / 4 * limits.viscosity(rs) * kF * Omega2_0 / Delta_0  # Im f → −η ω/n
+    c, h = jnp.exp(p.c0 + p.c1 * s), jnp.exp(p.h0 + p.h1 * s)
+    over_Omega2 = reciprocal(Omega2_0 + c * x2 + x2**2 / 4)
+    Gamma = Gamma_0 + p.k * c * x2 * reciprocal(h + x2)
+    over_Lambda = (K * over_Omega2 * reciprocal(Delta)) ** 2
+
+    def at(w: Array) -> Array:
+        w = _held(w, x)
+        root = jnp.sqrt(1 + product(over_Lambda, w))
+        Sigma_root = product(over_Omega2, w) * (Gamma.astype(w.dtype) + w)
+        return G_infinity.astype(w.dtype) + product(Delta, root * reciprocal(root + Sigma_root))
+
+    return at
+
+
+def _held(w: Array, x: Array) -> Array:
+    """w, held where the oscillator is spent; and shrunk as x² is by `bounded_square`."""
+    most = epsilon(x) ** -0.75
+    w = product((most * reciprocal(at_least(jnp.abs(x), most))) ** 2, w)
+    spent, size = epsilon(x) ** -2, jax.lax.stop_gradient(jnp.abs(w.real) + jnp.abs(w.imag))
+    return jnp.where(size > spent, spent, w)
+
+
+def _checked(params: CausalParams, like: Array) -> CausalParams:
+    if not isinstance(params, CausalParams):
+        raise TypeError(f"this kernel takes CausalParams, not {type(params).__name__}")
+    return cast(params, like)
+
+
+@compiled
+def g_plus_causal(
+    q: ArrayLike, rs: ArrayLike, omega: ArrayLike = 0, params: CausalParams = CAUSAL
+) -> Array:
+    """The kernel "causal": this project's own fit, not published and not Kaplan and Kukkonen's.
+
+    It was fitted to static QMC points of G+ at rs = 1 to 100, and to PW92's correlation energies
+    and g(0). No frequency-dependent data went into it, so its line shapes are the least certain
+    part. It does not obey the cusp condition.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        omega: The frequency, in hartree: real, or complex with Im ω ≥ 0.
+        params: By default, the shipped ones.
+
+    Returns:
+        G+, complex and dimensionless.
+    """
+    omega = jnp.asarray(omega)
+    q, rs, re, im = floats(q, rs, omega.real, omega.imag)
+    x, w = reduced_wavevector(q, rs), reduced_frequency(jax.lax.complex(im, -re), rs)
+    return product(nan_unless(im >= 0, x**2), plus(params, x, rs)(w))

@@ -1,0 +1,178 @@
+"""A kernel that is given as a function G(q, rs), G(q, rs, u) or G(q, rs, omega)."""
+
+import dataclasses
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from akck_jax.gas import fermi_wavevector
+from akck_jax.kernels.kernel import Kernel, OfFrequency, static_field
+from akck_jax.kernels.records import Domain
+from akck_jax.numerics.arrays import complex_type, either, nan_unless
+from akck_jax.numerics.calculus import derivative, only_if, value_and_slope
+from akck_jax.numerics.closures import capture, scalar_like
+from akck_jax.numerics.elementary import at_least, epsilon, reciprocal
+
+FREQUENCIES = {"u": Domain.IMAGINARY, "omega": Domain.PLANE}
+_LIKE_FREQUENCY = {*FREQUENCIES, "ω", "w", "iu", "iw", "nu", "xi", "freq", "frequency"}
+_LIKE_DENSITY = {"n", "n0", "rho", "density", "kf"}
+_NOT_Q = {"rs", *_LIKE_DENSITY, *FREQUENCIES, "ω", "freq", "frequency"}
+_NOT_RS = {"q", "k", "wavevector", *_LIKE_DENSITY, *_LIKE_FREQUENCY}
+
+# Gauss's three-point rule for ∫ (1 − t) f(t) dt over (0, 1)
+_NODES = np.sort(np.roots([35, -45, 15, -1]))
+_WEIGHTS = np.linalg.solve(np.vander(_NODES, increasing=True).T, [1 / 2, 1 / 6, 1 / 12]).tolist()
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class FunctionKernel(Kernel):
+    """A kernel whose function is G, of scalars in atomic units and of the precision `dtype`."""
+
+    dtype: np.dtype | None = static_field(None)
+
+    def _at(self, x: Array, rs: Array, reduced: bool) -> OfFrequency:
+        if not reduced:
+            return lambda w: self._g(x, rs, w)
+
+        def ratio(w: Array) -> Array:
+            full = x
+            if self.reverse_only:  # then a derivative is elementwise only if x has the full shape
+                full = x + jnp.zeros_like(rs * w.real if self.dynamic else rs)
+            real = _over_x2(lambda x: self._g(x, rs, w).real, full, self.reverse_only)
+            if not jnp.iscomplexobj(w):
+                return real
+            imaginary = _over_x2(lambda x: self._g(x, rs, w).imag, full, self.reverse_only)
+            return jax.lax.complex(real, imaginary)
+
+        return ratio
+
+    def _g(self, x: Array, rs: Array, w: Array) -> Array:
+        kF, dtype = fermi_wavevector(rs), self.dtype or x.dtype
+        arguments = [(x * kF).astype(dtype), rs.astype(dtype)]
+        if self.domain is Domain.IMAGINARY:
+            arguments.append((w * kF**2).astype(dtype))
+        if self.domain is Domain.PLANE:
+            omega = jax.lax.complex(-w.imag * kF**2, w.real * kF**2)
+            arguments.append(omega.astype(complex_type(dtype)))
+        rank = max(a.ndim for a in arguments)
+        G = jnp.vectorize(self.function)(
+            *(jnp.expand_dims(a, range(rank - a.ndim)) for a in arguments)
+        )
+        if jnp.iscomplexobj(w):
+            return G.astype(complex_type(x.dtype))
+        if self.domain is Domain.PLANE:  # a retarded kernel is real on the imaginary axis
+            allowed = math.sqrt(epsilon(x)) * jnp.abs(G.real) + 100 * epsilon(x)
+            G = nan_unless(jnp.abs(G.imag) <= allowed, G.real)
+        return G.astype(x.dtype)
+
+
+def _over_x2(G: Callable[[Array], Array], x: Array, reverse: bool) -> Array:
+    """G/x². Where x is within rounding of zero, it is the true limit or else not finite.
+
+    At small x the quotient cancels, and so do its derivatives. If G and G′ vanish at zero, it
+    equals ∫ (1 − t) G″(xt) dt, which does not. That is used wherever G bears it out.
+    """
+    eps = epsilon(x)
+    x = jnp.abs(x)
+    small, zero = x < eps ** (1 / 6), x < eps
+    near, value = jnp.where(small, x, 0), G(at_least(x, eps))
+
+    def at_node(t: Array) -> tuple[Array, Array, Array]:
+        point = near * t + jnp.where(zero, eps, 0)  # G is spared a call at zero
+        return point, *value_and_slope(derivative(G, reverse), point, reverse)
+
+    def by_integral() -> tuple[Array, Array]:
+        points, slopes, curvatures = jax.vmap(at_node)(jnp.asarray(_NODES, x.dtype))
+        integral = functools.reduce(jnp.add, map(jnp.multiply, _WEIGHTS, curvatures))
+        size = 1 + jnp.abs(integral)
+        vanishes = jnp.abs(value - near**2 * integral) <= 4 * eps * size
+        level = jnp.abs(slopes[0] - points[0] * curvatures[0]) <= 100 * (eps + near**2) * size
+        # A table of steps has no curvature to be found.
+        curved = (integral != 0) | (jax.lax.stop_gradient(G(jnp.full_like(x, 1 / 8))) == 0)
+        return small & vanishes & level & curved, integral
+
+    if jax.typeof(value).sharding.mesh.empty:
+        unused = jnp.zeros_like(value, bool), jnp.zeros_like(value)
+        smooth, integral = only_if(small.any(), by_integral, unused)
+    else:  # where asking whether any x is small would make the devices wait for each other
+        smooth, integral = by_integral()
+
+    quotient = value * reciprocal(jnp.where(smooth | zero, 1, x)) ** 2
+    unbounded = either(zero & ~smooth, np.inf, 1, quotient)
+    return jnp.where(smooth, integral, quotient * unbounded)
+
+
+def name_of(function: Any) -> str:
+    """What to call a function in a message."""
+    if isinstance(function, functools.partial):
+        return name_of(function.func)
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def frequency_of(function: Callable[..., Any]) -> str | None:
+    """Its open parameter `u` or `omega`, if any. A signature that could be misread is an error."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # as for some functions written in C
+        return None
+    bound = function.keywords if isinstance(function, functools.partial) else {}
+    parameters = [
+        p
+        for p in signature.parameters.values()
+        if p.name not in bound and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+
+    def refuse(cause: str) -> TypeError:
+        return TypeError(
+            f"the kernel {name_of(function)!r} {cause}. A kernel is G(q, rs), G(q, rs, u) at"
+            " frequency iu, or G(q, rs, omega): name the frequency u or omega, and bind any other"
+            " argument"
+        )
+
+    positional = [p for p in parameters if p.kind is not p.KEYWORD_ONLY][:2]
+    for p, meant, others in zip(positional, ("q", "rs"), (_NOT_Q, _NOT_RS), strict=False):
+        if p.name.lower().replace("_", "") in others:
+            raise refuse(f"has {p.name!r} in the place of {meant}")
+    rest = parameters[len(positional) :]
+    for p in rest:
+        if p.name not in FREQUENCIES and (
+            p.default is p.empty or p.name.lower() in _LIKE_FREQUENCY
+        ):
+            raise refuse(f"has an argument {p.name!r}")
+    found = [p.name for p in rest if p.name in FREQUENCIES]
+    if len(found) > 1:
+        raise refuse("has both u and omega")
+    return found[0] if found else None
+
+
+def domain_of(function: Callable[..., Any]) -> Domain:
+    return FREQUENCIES.get(frequency_of(function) or "", Domain.STATIC)
+
+
+def from_function(function: Callable[..., Any], dtype: np.dtype, beside: Any) -> FunctionKernel:
+    """A user's function, traced on scalars. `beside` holds the other arguments of the call."""
+    frequency, name = frequency_of(function), name_of(function)
+    domain = FREQUENCIES.get(frequency or "", Domain.STATIC)
+    result = complex_type(dtype) if domain is Domain.PLANE else dtype
+
+    def scalar(q: Array, rs: Array, *value: Array) -> Array:
+        G = jnp.asarray(function(q, rs, **({frequency: value[0]} if frequency else {})))
+        if G.size != 1 or (jnp.iscomplexobj(G) and domain is not Domain.PLANE):
+            number = "number" if domain is Domain.PLANE else "real number"
+            raise TypeError(
+                f"the kernel {name!r} must give one {number} for one q and rs, not"
+                f" {G.dtype}{list(G.shape)}"
+            )
+        return G.reshape(()).astype(result)
+
+    examples = [scalar_like(t, beside) for t in [dtype, dtype, result][: 2 + bool(frequency)]]
+    captured = capture(scalar, *examples, order=2, beside=beside)
+    return FunctionKernel(captured, name, domain, dtype=dtype)

@@ -1,0 +1,154 @@
+"""One record for each built-in kernel. Every list of kernels is made from these.
+
+Nothing here imports JAX, so that `akck --help` is instant.
+"""
+
+import dataclasses
+import enum
+from typing import NamedTuple
+
+
+class Domain(enum.Enum):
+    """Where in frequency a kernel exists."""
+
+    STATIC = "static"
+    IMAGINARY = "imaginary axis"
+    AXES = "both axes"
+    PLANE = "upper half plane"
+
+
+class Form(NamedTuple):
+    """A kernel in one channel, as names in its module."""
+
+    function: str
+    """G/x², which takes the parameters first if it has any."""
+    params: str | None = None
+    """Its default parameter set."""
+    saved_as: str | None = None
+    """The `model` of a saved fit. It also makes any set of that class stand for this kernel."""
+    reduced: bool = True
+    """If not, the function is G(q, rs) or G(q, rs, u) itself."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    name: str
+    module: str
+    domain: Domain
+    forms: dict[str, Form]
+    """By channel: "charge" for G+, and "spin" for G−."""
+    citation: str
+    suits: str
+    local: bool = False
+    """Whether f_xc is the same at every q by definition, and so is never bounded in vacuum."""
+
+
+_AKCK = "Kaplan and Kukkonen, arXiv:2303.08626"
+_RA = "Richardson and Ashcroft, Phys. Rev. B 50, 8170"
+_OURS = "this project's own fit; unpublished"
+
+_RECORDS = [
+    Record(
+        "akck",
+        "akck",
+        Domain.STATIC,
+        {"charge": Form("plus", "G_PLUS", "g_plus"), "spin": Form("minus", "G_MINUS", "g_minus")},
+        _AKCK,
+        "the default: static response of simple metals",
+    ),
+    Record(
+        "akck_revised",
+        "akck",
+        Domain.STATIC,
+        {"spin": Form("minus", "G_MINUS_REVISED")},
+        _AKCK,
+        "G− with the paper's revised spin stiffness",
+    ),
+    Record(
+        "rpa",
+        "alda",
+        Domain.STATIC,
+        {"charge": Form("rpa"), "spin": Form("rpa")},
+        "Bohm and Pines, Phys. Rev. 92, 609",
+        "a baseline, with G = 0",
+    ),
+    Record(
+        "alda",
+        "alda",
+        Domain.STATIC,
+        {"charge": Form("plus"), "spin": Form("minus")},
+        "Zangwill and Soven, Phys. Rev. A 21, 1561",
+        "q below kF; too strong beyond 2kF",
+        local=True,
+    ),
+    Record(
+        "ralda",
+        "alda",
+        Domain.STATIC,
+        {"charge": Form("renormalised")},
+        "Olsen and Thygesen, Phys. Rev. B 86, 081103",
+        "the baseline of ACFDT and GW codes",
+    ),
+    Record(
+        "corradini",
+        "corradini",
+        Domain.STATIC,
+        {"charge": Form("plus")},
+        "Corradini, Del Sole, Onida and Palummo, Phys. Rev. B 57, 14569",
+        "comparison with earlier work",
+    ),
+    Record(
+        "ra",
+        "richardson_ashcroft",
+        Domain.IMAGINARY,
+        # At u > 0 this G− is not zero at q = 0, so it has no reduced form.
+        {"charge": Form("plus"), "spin": Form("g_minus_ra", reduced=False)},
+        _RA,
+        "correlation energies at metallic densities",
+    ),
+    Record(
+        "ra_static",
+        "richardson_ashcroft",
+        Domain.STATIC,
+        {"charge": Form("plus_static"), "spin": Form("minus_static")},
+        _RA,
+        "the same at zero frequency",
+    ),
+    Record(
+        "gki",
+        "gki",
+        Domain.AXES,
+        {"charge": Form("plus")},
+        "Gross and Kohn, Phys. Rev. Lett. 55, 2850; Iwamoto and Gross, Phys. Rev. B 35, 3003",
+        "frequency dependence at small q",
+    ),
+    Record(
+        "rmcp07",
+        "rmcp07",
+        Domain.AXES,
+        {"charge": Form("plus")},
+        "Kaplan, Nepal, Ruzsinszky, Ballone and Perdew, Phys. Rev. B 105, 035123",
+        "correlation energies and damped plasmons",
+    ),
+    Record(
+        "causal",
+        "causal",
+        Domain.PLANE,
+        {"charge": Form("plus", "CAUSAL", "causal")},
+        _OURS,
+        "energies, spectra and structure, down to rs = 100",
+    ),
+    Record(
+        "causal_static",
+        "causal",
+        Domain.STATIC,
+        {"charge": Form("plus_static", "CAUSAL")},
+        _OURS,
+        "static response down to rs = 100",
+    ),
+]
+RECORDS = {record.name: record for record in _RECORDS}
+CHANNELS = {
+    channel: {name: record for name, record in RECORDS.items() if channel in record.forms}
+    for channel in ("charge", "spin")
+}

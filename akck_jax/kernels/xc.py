@@ -1,0 +1,79 @@
+"""The exchange-correlation kernel f_xc = −v G, at any frequency and coupling constant."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.gas import KF_RS, plasma_frequency, positive, reduced_frequency, reduced_wavevector
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
+from akck_jax.kernels.kernel import Kernel
+from akck_jax.numerics.arrays import ArrayLike, floats, nan_unless
+from akck_jax.numerics.elementary import at_least, epsilon, product
+
+
+def kernel_at(
+    kernel: Kernel,
+    q: Array,
+    rs: Array,
+    u: Array,
+    coupling: Array,
+    limit: Callable[[Array, Array], Array] | None = None,
+) -> Array:
+    """f_xc = −(4π/kF²) λ G(x, λ rs, w)/x², at ω = iu for a real or complex u.
+
+    `limit(x, G/x²)` may change the ratio.
+    """
+    x, w = reduced_wavevector(q, rs), reduced_frequency(u, rs)
+    scale = -4 * math.pi * (positive(rs) / KF_RS) ** 2 * nan_unless(coupling >= 0, coupling)
+    # As λ → 0, G tends to its value for exchange alone.
+    ratio = kernel.g_over_x2(x, rs * at_least(coupling, epsilon(rs) ** 2), w)
+    return product(scale, limit(x, ratio) if limit else ratio)
+
+
+def rotated(kernel: Kernel, omega: Array, rs: Array) -> Array:
+    """The complex u = −iω at which the kernel stands for `omega` in a gas of this rs."""
+    return kernel.admitted(jax.lax.complex(omega.imag, -omega.real), plasma_frequency(rs))
+
+
+@takes_kernel("kernel", frequency="omega")
+def f_xc(
+    q: ArrayLike,
+    rs: ArrayLike,
+    kernel: KernelLike = "akck",
+    u: ArrayLike | None = None,
+    *,
+    omega: ArrayLike | None = None,
+    channel: str = "charge",
+    coupling: ArrayLike = 1,
+) -> Array:
+    """The exchange-correlation kernel −4πG/q², with its limit at q = 0.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G.
+        u: For the frequency iu, in hartree. With neither `u` nor `omega`, the frequency is zero.
+        omega: A frequency in hartree, real or with Im ω ≥ 0.
+        channel: "charge", for which `kernel` is a G+, or "spin", for which it is a G−.
+        coupling: λ ≥ 0. The result is f(q/λ, λ rs, ω/λ²)/λ.
+
+    Returns:
+        f_xc, in hartree bohr³. It is complex if `omega` is given, and otherwise real.
+
+    Examples:
+        >>> print(f"{akck.f_xc(0, 2):.6f} {akck.f_alda(2):.6f}")
+        -3.653889 -3.653889
+    """
+    if u is not None and omega is not None:
+        raise ValueError("give the frequency once: as u, which means iu, or as omega")
+    kernel = resolve(kernel, channel, batched=True)
+    z = jnp.asarray(0 if omega is None else omega)
+    q, rs, u, re, im, coupling = floats(q, rs, 0 if u is None else u, z.real, z.imag, coupling)
+    if omega is not None:
+        u = rotated(kernel, jax.lax.complex(re, im), rs)
+    f = kernel_at(kernel, q, rs, u, coupling)
+    return f if kernel.dynamic else nan_unless(~jnp.isnan(u), f)

@@ -1,0 +1,60 @@
+"""Cross approximation: a matrix of low rank, from a few of its own rows and columns."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.numerics.calculus import only_if
+from akck_jax.numerics.elementary import epsilon, reciprocal
+
+
+class Pivots(NamedTuple):
+    rows: Array
+    columns: Array
+    live: Array
+    """False for a term that would hold nothing but rounding."""
+    errors: Array
+    """The largest element that is left after each term."""
+
+
+def pivots(table: Array, rank: int, rows: int, enough: Array | float = -1.0) -> Pivots:
+    """Eliminate the largest remaining element of a table, `rank` times.
+
+    The elements are of order 1, but for one row that may be far larger. The errors cover only the
+    first `rows` rows. Once they are small `enough`, the work stops and the last pivot repeats.
+    """
+
+    def eliminate(rest: Array) -> tuple[Array, Pivots]:
+        i = jnp.abs(rest).max(1).argmax()
+        j = jnp.abs(rest[i]).argmax()
+        live = jnp.abs(rest[i, j]) > 16 * epsilon(rest)
+        row = jnp.where(live, rest[i], 0) / jnp.where(live, rest[i, j], 1)
+        rest = (rest - jnp.outer(rest[:, j], row)).at[i].multiply(1 - live.astype(rest.dtype))
+        return rest, Pivots(i, j, live, jnp.abs(rest[:rows]).max())
+
+    def step(state: tuple[Array, Pivots], _: None) -> tuple[tuple[Array, Pivots], Pivots]:
+        return only_if(state[1].errors > enough, lambda: eliminate(state[0]), state), state[1]
+
+    return jax.lax.scan(step, eliminate(table), length=rank)[1]
+
+
+def split_inverse(core: Array, live: Array) -> tuple[Array, Array]:
+    """P and Q with P Q = core⁻¹, for a core in the order of its `pivots`.
+
+    The core is nearly singular, and its inverse would lose every digit. Applied apart, to the
+    columns and to the rows, these two triangular factors lose none.
+    """
+    index = jnp.arange(len(core))
+    eye = jnp.eye(len(core), dtype=core.dtype) + 0 * core
+
+    def eliminate(state: tuple[Array, Array, Array], i: Array) -> tuple[tuple[Array, ...], Array]:
+        rest, P, Q = state
+        inverse = jnp.where(live[i], reciprocal(jnp.where(live[i], rest[i, i], 1)), 0)
+        down, across = (jnp.where(index > i, line * inverse, 0) for line in (rest[:, i], rest[i]))
+        P, Q = P - jnp.outer(P[:, i], across), Q - jnp.outer(down, Q[i])
+        return (rest - jnp.outer(down, rest[i]), P, Q), inverse
+
+    (_, P, Q), inverses = jax.lax.scan(eliminate, (core, eye, eye), index)  # type: ignore[arg-type]
+    return P, Q * inverses[:, None]

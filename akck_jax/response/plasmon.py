@@ -1,0 +1,83 @@
+"""The plasmon: the real root of Re 1/χ above the particle-hole continuum, and its width."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.gas import fermi_wavevector, reduced_plasma_frequency, reduced_wavevector, screening
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, resolve
+from akck_jax.kernels.kernel import Kernel
+from akck_jax.numerics.arrays import ArrayLike, as_complex, floats, nan_unless
+from akck_jax.numerics.calculus import bisect, derivative, implicit_root
+from akck_jax.numerics.elementary import hypot, product
+from akck_jax.response.lindhard import continuum_edge, in_upper_half_plane
+
+
+def _mode(kernel: Kernel, q: Array, rs: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """The root; and x²/L + c (1 − G+), a multiple of 1/χ, as a function. Both go by ω/kF²."""
+    x = jnp.abs(reduced_wavevector(q, rs))
+    G = kernel.on_real_axis().at(x, rs)
+
+    def strength(w: Array) -> Array:
+        return product(screening(rs), 1 - G(jax.lax.complex(jnp.zeros_like(w), -w)))
+
+    def denominator(w: Array) -> Array:
+        return in_upper_half_plane(x, as_complex(w)).x2_over_L + strength(w)
+
+    def real(w: Array) -> Array:
+        return denominator(w).real
+
+    # The f-sum rule puts −2x²/3L between w² − edge² and w², which brackets the root.
+    edge, bare = continuum_edge(x), jnp.sqrt(2 / 3 * strength(reduced_plasma_frequency(rs)).real)
+    low, high = jax.lax.stop_gradient((jnp.maximum(edge, bare / 2), 2 * hypot(edge, bare)))
+    w = implicit_root(real, bisect(real, low, high))
+    found = real(low) > 0
+    if kernel.dynamic:  # for which the bracket is not certain
+        found &= real(high) < 0
+    return nan_unless(found, w), denominator
+
+
+@takes_kernel("kernel")
+def plasmon_frequency(q: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck") -> Array:
+    """The real root ω of Re 1/χ(q, ω) above the continuum.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        ω, in hartree. It is NaN where the mode has entered the continuum.
+
+    Examples:
+        >>> print(f"{akck.plasmon_frequency(0, 2):.6f} {akck.plasmon_frequency(1, 2)}")
+        0.612372 nan
+    """
+    q, rs = floats(q, rs)
+    return _mode(resolve(kernel, batched=True), q, rs)[0] * fermi_wavevector(rs) ** 2
+
+
+@takes_kernel("kernel")
+def plasmon_width(q: ArrayLike, rs: ArrayLike, kernel: KernelLike = "akck") -> Array:
+    """The plasmon's full width at half maximum, 2 Im(1/χ)/[∂ Re(1/χ)/∂ω] at `plasmon_frequency`.
+
+    Args:
+        q: The wavevector, in 1/bohr.
+        rs: The Wigner-Seitz radius, in bohr.
+        kernel: A name, a parameter set, or a function that gives G+.
+
+    Returns:
+        The width, in hartree: zero for a static kernel, and NaN in the continuum.
+
+    Examples:
+        >>> print(f"{akck.plasmon_width(0.19192, 4, 'rmcp07'):.6f}")
+        0.003446
+    """
+    (q, rs), kernel = floats(q, rs), resolve(kernel, batched=True)
+    w, denominator = _mode(kernel, q, rs)
+    slope = derivative(lambda w: denominator(w).real, kernel.reverse_only)(w)
+    width = 2 * denominator(w).imag / slope * fermi_wavevector(rs) ** 2
+    return width if kernel.dynamic else 0 * w
