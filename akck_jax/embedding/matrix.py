@@ -1,0 +1,98 @@
+"""The kernel as a matrix of plane waves."""
+
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from akck_jax.embedding.averages import AVERAGES
+from akck_jax.embedding.medium import DENSITY_FLOOR, medium
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike
+from akck_jax.numerics.arrays import ArrayLike, choose
+from akck_jax.numerics.compilation import is_staged
+from akck_jax.numerics.inputs import as_array, is_traced
+
+
+@takes_kernel("kernel", frequency="omega")
+def _matrix(
+    miller: Array, count: int, average: str, kernel: KernelLike, omega: Any, **rest: Any
+) -> Array:
+    gas = medium(kernel=kernel, omega=omega, **rest)
+    return choose(AVERAGES, average, "average")(gas, jnp.asarray(miller), jnp.asarray(count))
+
+
+def _warn_of_aliasing(miller: np.ndarray, shape: tuple[int, ...]) -> None:
+    """But for the grid's own complete set of waves, in which the matrix is `apply_kernel`."""
+    needed = 2 * np.ptp(miller, axis=0)
+    if len(shape) != 3 or (needed <= shape).all():
+        return
+    if not len(miller) == len(np.unique(miller % shape, axis=0)) == np.prod(shape):
+        warnings.warn(
+            f"the grid {shape} is too coarse for these Miller indices, so G − G′ wraps around it:"
+            f" give n on at least {tuple(np.maximum(needed, 1).tolist())} points",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+
+
+def _padded_size(count: int) -> int:
+    """Counts are rounded up to a few sizes, each of which compiles once."""
+    return max(64, 1 << (count - 1).bit_length()) if count <= 1024 else -(-count // 512) * 512
+
+
+@jax.transfer_guard("allow")  # the padded indices and the default options come from the host
+def kernel_matrix(
+    q: ArrayLike,
+    miller: ArrayLike,
+    n: ArrayLike,
+    cell: ArrayLike,
+    kernel: KernelLike = "akck",
+    *,
+    u: ArrayLike | None = None,
+    floor: ArrayLike = DENSITY_FLOOR,
+    omega: ArrayLike | None = None,
+    channel: str = "charge",
+    average: str = "kernel",
+    coupling: ArrayLike = 1,
+    vacuum: str = "bounded",
+) -> Array:
+    """The matrix f_GG′(q), with δv_G = Σ f_GG′ δn_G′.
+
+    Args:
+        q: A Cartesian vector, in 1/bohr.
+        miller: The three integer indices of one G in each row. The grid must span twice their
+            range, or a warning says that G − G′ wraps around it.
+        n: The ground-state density, in 1/bohr³, on a periodic grid with three axes.
+        cell: The lattice vectors as rows, in bohr.
+        kernel: A name, a parameter set, or a function that gives G.
+        u: As in `apply_kernel`.
+        floor: As in `apply_kernel`.
+        omega: As in `apply_kernel`.
+        channel: As in `apply_kernel`.
+        average: "kernel" takes the mean of the kernels at |q + G| and |q + G′|. "wavevector" takes
+            the kernel at √(|q + G| |q + G′|).
+        coupling: As in `apply_kernel`.
+        vacuum: As in `apply_kernel`.
+
+    Returns:
+        The complex matrix, in hartree bohr³. It is Hermitian unless the kernel is complex.
+    """
+    waves, n = as_array(miller), as_array(n)
+    waves = waves if is_traced(waves) else np.asarray(waves)
+    if waves.ndim != 2 or waves.shape[1] != 3 or waves.dtype.kind not in "iu" or not len(waves):
+        raise ValueError(f"miller must be integers of shape (M, 3), not {waves.dtype}{waves.shape}")
+    waves, count = waves.astype(np.int32), len(waves)
+    if not is_traced(waves):
+        _warn_of_aliasing(waves, np.shape(n))
+        if not is_staged():
+            waves = np.r_[waves, np.repeat(waves[:1], _padded_size(count) - count, axis=0)]
+    choices = {"u": u, "floor": floor, "channel": channel, "coupling": coupling, "vacuum": vacuum}
+    matrix = _matrix(waves, count, average, kernel, omega, n=n, cell=cell, q=q, **choices)
+    if is_traced(matrix) or len(matrix) == count:
+        return matrix[:count, :count]
+    # Cut on the host, since on the device each count would compile a program for that.
+    return jax.device_put(jax.device_get(matrix)[:count, :count], matrix.sharding)

@@ -1,0 +1,132 @@
+"""A ground-state density in its cell, and the uniform gas's kernel at each of its points."""
+
+import dataclasses
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from akck_jax.gas import wigner_seitz_radius
+from akck_jax.kernels.builtin import KernelLike, resolve
+from akck_jax.kernels.kernel import Kernel
+from akck_jax.kernels.xc import kernel_at, rotated
+from akck_jax.numerics.arrays import (
+    ArrayLike,
+    choose,
+    complex_type,
+    floats,
+    nan_unless,
+    one_number,
+    precision,
+)
+from akck_jax.numerics.elementary import at_least, at_most, product
+
+DENSITY_FLOOR = 1e-8
+"""In 1/bohr³ (rs = 288). f_xc grows as n^(−2/3), so vacuum must be given some density."""
+
+VACUUM_DENSITY, VACUUM_SHARE = 1e-4, 1e-2
+"""Vacuum begins below both this density, in 1/bohr³, and this share of the largest."""
+
+VACUUM_BOUND, VACUUM_WIDTH = 1.5, math.log(2)
+"""|G| is brought below this bound, over this range of ln rs."""
+
+
+def _bounded(x: Array, ratio: Array, depth: Array) -> Array:
+    """G/x², with G blended into G/[1 + |G/bound|⁸]^(1/8) as `depth` goes from 0 to 1."""
+    t = at_least(at_most(depth, 1), 0)
+    blend = t**3 * (10 - 15 * t + 6 * t**2)
+    parts = [ratio.real, ratio.imag] if jnp.iscomplexobj(ratio) else [ratio]
+    square = sum((x**2 / VACUUM_BOUND * part) ** 2 for part in parts)
+    scale = jax.lax.stop_gradient(1 / (1 + square))  # cancels, and keeps the eighth power finite
+    factor = jnp.sqrt(scale / jnp.sqrt(jnp.sqrt(scale**4 + (scale * square) ** 4)))
+    return product((1 - blend) + blend * factor, ratio)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Medium:
+    """All that the forms of the kernel share."""
+
+    kernel: Kernel
+    rs: Array
+    """On the grid."""
+    basis: Array
+    """The reciprocal lattice vectors, as rows."""
+    q: Array
+    u: Array
+    """The frequency is iu. This is complex if it was given as `omega`."""
+    coupling: Array
+    vacuum: Array | None
+    """The ln rs at which G begins to be bounded; None if it never is."""
+
+    def f_xc(self, k: Array, rs: Array) -> Array:
+        """The kernel at the wavevector k and at a density of this medium."""
+        rank, start = max(k.ndim, rs.ndim), self.vacuum
+        k, rs = (jnp.expand_dims(a, range(rank - a.ndim)) for a in (k, rs))
+
+        def limit(x: Array, ratio: Array) -> Array:
+            if start is None:
+                return ratio
+            return _bounded(x, ratio, (jnp.log(rs) - start) / VACUUM_WIDTH)
+
+        f = kernel_at(self.kernel, k, rs, self.u, self.coupling, limit)
+        return f if self.kernel.dynamic else nan_unless(~jnp.isnan(self.u), f)
+
+    def length(self, miller: list[Array]) -> Array:
+        """|q + G|, where G has these three Miller indices; with a finite gradient at zero."""
+        m = [index.astype(self.q.dtype) for index in miller]
+        x, y, z = (self.q[j] + sum(m[i] * self.basis[i, j] for i in range(3)) for j in range(3))
+        return jnp.sqrt(x**2 + y**2 + z**2 + self.zero_length**2)
+
+    @property
+    def zero_length(self) -> float:
+        """What `length` gives for zero."""
+        return float(jnp.finfo(self.q.dtype).tiny) ** (1 / 4)
+
+
+def medium(
+    n: ArrayLike,
+    cell: ArrayLike,
+    kernel: KernelLike,
+    *others: ArrayLike,
+    q: ArrayLike | None,
+    u: ArrayLike | None,
+    omega: ArrayLike | None,
+    channel: str,
+    coupling: ArrayLike,
+    vacuum: str,
+    floor: ArrayLike,
+) -> Medium:
+    """The checked arguments of a public function. Those in `others` may raise the precision."""
+    kernel, dtype = resolve(kernel, channel), precision(n, cell, q, u, omega, *others)
+    n, cell, q = (
+        floats(a)[0].astype(dtype) for a in (n, cell, jnp.zeros(3, dtype) if q is None else q)
+    )
+    if n.ndim != 3 or cell.shape != (3, 3):
+        raise ValueError(
+            f"n must have three axes, as in (64, 1, 1), and cell the shape (3, 3), with a lattice"
+            f" vector in each row; their shapes are {n.shape} and {cell.shape}"
+        )
+    if q.shape != (3,):
+        raise ValueError(f"q must be one Cartesian vector, of shape (3,), not {q.shape}")
+    if u is not None and omega is not None:
+        raise ValueError("give the frequency once: as u, which means iu, or as omega")
+    if kernel.dynamic and u is None and omega is None:
+        raise ValueError(
+            f"the kernel {kernel.name!r} depends on the frequency: give u or omega, or u=0 for its"
+            " static limit"
+        )
+    n = at_least(n, one_number(floor, "floor", dtype))
+    frequency = one_number(0 if u is None else u, "u", dtype)
+    if omega is not None:
+        omega = one_number(omega, "omega", complex_type(dtype))
+        frequency = rotated(kernel, omega, wigner_seitz_radius(n.mean()))
+
+    start = None
+    if choose({"bounded": True, "raw": False}, vacuum, "vacuum") and not kernel.local:
+        start = jnp.log(wigner_seitz_radius(at_most(VACUUM_SHARE * n.max(), VACUUM_DENSITY)))
+    normals = jnp.cross(jnp.roll(cell, -1, 0), jnp.roll(cell, -2, 0))
+    basis = 2 * math.pi * normals / (cell[0] * normals[0]).sum()
+    coupling = one_number(coupling, "coupling", dtype)
+    return Medium(kernel, wigner_seitz_radius(n), basis, q, frequency, coupling, start)

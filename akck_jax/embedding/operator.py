@@ -1,0 +1,153 @@
+"""The kernel of one ground state, prepared once and applied many times."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from akck_jax.embedding.factors import Table
+from akck_jax.embedding.medium import DENSITY_FLOOR, medium
+from akck_jax.embedding.waves import Waves, same_grid
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike
+from akck_jax.numerics.arrays import ArrayLike, complex_type, precision, whole_number
+from akck_jax.numerics.compilation import compiled
+from akck_jax.numerics.inputs import is_traced
+from akck_jax.numerics.quadrature import accumulate
+
+MAX_RANK = 160
+"""The highest that is chosen. A higher one may be given."""
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class KernelOperator:
+    """What `kernel_operator` returns: a pytree, which is called as `dv = op(dn)`."""
+
+    _of_k: Array
+    _of_r: Array
+    error: Array
+    """The largest error of f_xc(k; n), over the wavevectors and the densities of the grid. It is
+    relative to the kernel's size at that wavevector and at that density."""
+    _waves: Waves = dataclasses.field(metadata={"static": True})
+
+    @property
+    def rank(self) -> int:
+        """The number of terms. Each costs two FFTs."""
+        return self._of_r.shape[-4]
+
+    def __call__(self, dn: ArrayLike) -> Array:
+        """δv_xc(r), in hartree, for a real or complex δn in 1/bohr³ on the grid of the density."""
+        return _apply(self, dn)
+
+    def __repr__(self) -> str:
+        return f"KernelOperator(grid={self._waves.shape}, rank={self.rank}, error={self.error})"
+
+
+@compiled
+def _apply(op: KernelOperator, dn: ArrayLike) -> Array:
+    dn, waves = jnp.asarray(dn), op._waves
+    same_grid(dn, waves.shape)
+    if op._of_r.ndim != 4:
+        raise ValueError("this is a batch of operators: apply it under jax.vmap")
+    if waves.real and jnp.iscomplexobj(dn):
+        return jax.lax.complex(_apply(op, dn.real), _apply(op, dn.imag))
+    dtype = precision(dn, op._of_r)
+    dn = dn.astype(dtype if waves.real else complex_type(dtype))
+    dn_G = waves.forward(dn)
+    zero = jnp.zeros_like(dn), jnp.zeros_like(dn_G)
+    terms = op._of_k, op._of_r
+    return waves.joined(
+        accumulate(lambda term: waves.halves(term[0], term[1], dn, dn_G), terms, zero)
+    )
+
+
+def _table(kernel: KernelLike, **given: Any) -> tuple[Table, Waves, Array]:
+    gas = medium(kernel=kernel, **given)
+    waves = Waves(gas.rs.shape, real=given["q"] is None and given["omega"] is None)
+    k = waves.lengths(gas)
+    return Table(gas, k), waves, k
+
+
+@takes_kernel("kernel", frequency="omega")
+def _errors(kernel: KernelLike, tolerance: float, omega: Any, **given: Any) -> Array:
+    table, _, k = _table(kernel, omega=omega, **given)
+    errors = table.errors(MAX_RANK, jnp.asarray(tolerance, k.dtype))
+    # The table is not differentiated. This term keeps the result traced if any input is.
+    return errors + jnp.where(False, jnp.abs(table.gas.f_xc(k[0], table.gas.rs[0, 0, 0])), 0)
+
+
+@takes_kernel("kernel", frequency="omega", static=["rank"])
+def _prepare(kernel: KernelLike, rank: int, omega: Any, **given: Any) -> KernelOperator:
+    table, waves, k = _table(kernel, omega=omega, **given)
+    a, b, error = table.factors(k, rank)
+    return KernelOperator(jax.vmap(waves.spectrum)(a), b.reshape(rank, *waves.shape), error, waves)
+
+
+def _least_rank(errors: Array, tolerance: float) -> int:
+    if is_traced(errors):
+        raise ValueError(
+            "under jit, grad or vmap the rank cannot be chosen: prepare one operator outside, and"
+            " pass rank=op.rank, or a few more"
+        )
+    found = np.asarray(errors)
+    if (found <= tolerance).any():
+        return int((found <= tolerance).argmax()) + 1
+    rank = int(found.argmin()) + 1
+    cause = "has a kink, or the precision is too low"
+    warnings.warn(
+        f"kernel_operator reached an error of {found[rank - 1]:.1e} at rank {rank}, and not"
+        f" {tolerance:.1e}: the kernel {cause if np.isfinite(found).all() else 'is not finite'}",
+        RuntimeWarning,
+        stacklevel=4,
+    )
+    return rank
+
+
+@jax.transfer_guard("allow")  # the default options come from the host, and the errors go to it
+def kernel_operator(
+    n: ArrayLike,
+    cell: ArrayLike,
+    kernel: KernelLike = "akck",
+    q: ArrayLike | None = None,
+    tolerance: float = 1e-4,
+    *,
+    rank: int | None = None,
+    u: ArrayLike | None = None,
+    omega: ArrayLike | None = None,
+    channel: str = "charge",
+    coupling: ArrayLike = 1,
+    vacuum: str = "bounded",
+    floor: ArrayLike = DENSITY_FLOOR,
+) -> KernelOperator:
+    """`apply_kernel` for one ground state, prepared as a short sum of separable terms.
+
+    Args:
+        n: The ground-state density, in 1/bohr³, on a periodic grid with three axes.
+        cell: The lattice vectors as rows, in bohr.
+        kernel: A name, a parameter set, or a function that gives G.
+        q: A Cartesian Bloch vector, in 1/bohr. With it, δn and δv are periodic parts.
+        tolerance: The `error` that the chosen rank must reach. A warning says if none does.
+        rank: The number of terms, in the place of `tolerance`. It must be given when the operator
+            is prepared under `jit`, `grad` or `vmap`.
+        u: As in `apply_kernel`.
+        omega: As in `apply_kernel`.
+        channel: As in `apply_kernel`.
+        coupling: As in `apply_kernel`.
+        vacuum: As in `apply_kernel`.
+        floor: As in `apply_kernel`.
+
+    Returns:
+        A symmetric operator `op`, with `dv = op(dn)` in hartree, and with `op.rank` and `op.error`.
+    """
+    given = {"n": n, "cell": cell, "q": q, "u": u, "omega": omega, "floor": floor}
+    given |= {"channel": channel, "coupling": coupling, "vacuum": vacuum}
+    if rank is None:
+        if not 0 < tolerance < 1:
+            raise ValueError(f"tolerance must lie between 0 and 1, not {tolerance}")
+        rank = _least_rank(_errors(kernel, float(tolerance), **given), tolerance)
+    return _prepare(kernel, whole_number(rank, "rank", least=1), **given)
