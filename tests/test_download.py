@@ -19,7 +19,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if self.server.mode == "silent":
             self.server.finished.wait(10)
             return
-        self.send_response(404 if self.server.mode == "missing" else 200)
+        busy = self.server.mode == "busy once" and len(self.server.requests) == 1
+        self.send_response(
+            503 if busy else {"missing": 404, "limited": 429}.get(self.server.mode, 200)
+        )
         self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
         bodies = {"wrong": CONTENT.replace(b"4", b"5"), "broken": CONTENT[:20]}
@@ -37,6 +40,7 @@ def server(monkeypatch, tmp_path):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path)
         monkeypatch.setattr(published, "URL", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setattr(published, "PAUSES", (0, 0))
         digest = hashlib.sha256(CONTENT).hexdigest()
         monkeypatch.setattr(published, "SHA256", dict.fromkeys(published.SHA256, digest))
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
@@ -53,23 +57,37 @@ def test_downloads_once(server):
 
 
 @pytest.mark.parametrize(
-    ("mode", "cause"),
+    ("mode", "cause", "tries"),
     [
-        ("wrong", "SHA-256"),
-        ("broken", "Error|SHA-256"),
-        ("missing", "HTTPError"),
-        ("silent", "Timeout"),
+        ("wrong", "SHA-256", 1),
+        ("broken", "broke off", 3),
+        ("missing", "404 Not Found", 1),
+        ("limited", "429 Too Many Requests", 3),
+        ("silent", "Timeout", 1),
     ],
 )
 def test_a_failed_download_says_what_to_do_and_leaves_nothing(
-    server, mode, cause, tmp_path, monkeypatch
+    server, mode, cause, tries, tmp_path, monkeypatch
 ):
     server.mode = mode
     monkeypatch.setattr(published, "TIMEOUT", 0.2 if mode == "silent" else 5)
-    with pytest.raises(OSError, match=f"({cause}).*set AKCK_DATA"):
+    with pytest.raises(OSError, match=f"({cause}).*set AKCK_DATA.*--data dmc"):
         akck.paper_data("spin")
     assert not list(tmp_path.iterdir())
-    assert len(server.requests) == 1
+    assert len(server.requests) == tries
+
+
+def test_a_busy_server_is_tried_again(server):
+    server.mode = "busy once"
+    assert (len(akck.paper_data("spin")), len(server.requests)) == (10, 6)
+
+
+def test_a_cache_that_cannot_be_written_is_named(server, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "file" / "cache")
+    with pytest.raises(OSError, match=r"the cache .*cache cannot be written") as caught:
+        akck.paper_data("spin")
+    assert "online" not in str(caught.value)
 
 
 def test_a_folder_is_used_alone_and_checked(server, tmp_path, monkeypatch):
@@ -78,6 +96,8 @@ def test_a_folder_is_used_alone_and_checked(server, tmp_path, monkeypatch):
         akck.paper_data("spin")
     for name in published.FITTED["spin"]:
         (tmp_path / name).write_bytes(CONTENT)
+    assert len(akck.paper_data("spin")) == 10
+    (tmp_path / name).write_bytes(CONTENT.replace(b"\n", b"\r\n"))  # as by Git for Windows
     assert len(akck.paper_data("spin")) == 10
     (tmp_path / name).write_bytes(CONTENT + b"\n")
     with pytest.raises(OSError, match="SHA-256 differs"):

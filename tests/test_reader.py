@@ -1,6 +1,7 @@
 import os
 
 import numpy as np
+import oracle
 import pytest
 from support import KF_RS, close
 
@@ -50,6 +51,19 @@ FORMS = {
     "Unicode minus": CLEAN.replace("-", "−"),
     "bracketed errors": "q G\n0.5 0.07(1)\n1.25 4.1(2)e-1\n2 -1.10(15)\n",
     "plus or minus": each_row("{};{} ± {}"),
+    "rs in a title": "Results for r_s = 2.0 bohr, N = 54\n" + CLEAN,
+    "rs beside the header": "# q/kF G dG (rs = 2)\n" + SPACES,
+    "a row of units": "q,G,error\nkF,1,1\n" + BODY,
+    "a row of units behind #": "# q G error\n# [kF] [-] [-]\n" + SPACES,
+    "G beside a response": "q,chi,err,G,dG\n" + each_row("{},-9,9,{},{}"),
+    "Markdown": "| q/kF | **G+** | error |\n|---|:-:|--:|\n" + each_row("| {} | {} | {} |"),
+    "Markdown with no edges": "q | G | dG\n--- | --- | ---\n" + each_row("{} | {} | {}"),
+    "LaTeX rows": each_row(r"{} & ${}$ & {} \\"),
+    "a LaTeX table": "\\begin{table}[h]\n\\centering\n\\begin{tabular}{c|c}\n\\toprule\n"
+    r"$q/k_\mathrm{F}$ & \multicolumn{1}{c}{$G_+(q)$} \\ \hline"
+    "\n"
+    + each_row(r"{} & ${} \pm {}$ \\ % note").replace("0.41", r"4.1\times 10^{-1}")
+    + "\\end{tabular}\n\\caption{G and q,\nat $r_s = 2$.}\n\\end{table}\n",
     "joined files": CLEAN.replace("0.01\n", "0.01\nq/kF,G+,G+ error\n"),
 }
 
@@ -88,8 +102,21 @@ FAULTS = [
     ("q,G\n0.5,0.07\n", "line 2: G has no error"),
     ("q,G,error (%)\n" + BODY, "line 2: G has no error"),
     ("q,G,err\n0.5,0.07(1),0.02\n", "line 2: G carries the error"),
-    ("q (1/Å),G,error\n" + BODY, "line 1: the unit of"),
-    ("q/2kF,G,error\n" + BODY, "line 1: the unit of"),
+    ("q (1/nm),G,error\n" + BODY, "line 1: the unit of"),
+    ("q/3kF,G,error\n" + BODY, "line 1: the unit of"),
+    ("q,G,error\n1/nm,-,-\n" + BODY, "line 2: the unit '1/nm' is not known"),
+    ("# q G error\n# (kF) (-) (%)\n" + SPACES, "line 2: the unit .* is not known for 'error'"),
+    ("q/kF,G,error\n1/bohr,-,-\n" + BODY, "line 2: the unit '1/bohr' is not known for 'q/kF'"),
+    ("# rs = 5\n" + CLEAN, "line 1: the file says rs = 5, but the file's name says 2"),
+    ("# rs = 2, 5 and 10\n" + CLEAN, "line 1: this is unclear about rs"),
+    ("# rs = 2 Å\n" + CLEAN, "line 1: this is unclear about rs"),
+    ("# rs = 5\nrs,q,G,err\n" + each_row("2,{},{},{}"), "line 3: rs is 2, but a comment above"),
+    ("q,chi,error\n" + BODY, "line 2: the sign of 'chi' is unclear"),
+    ("q,|chi|,error\n" + BODY, "line 1: the sign or normalisation of '.chi.' is unclear"),
+    ("q,chi/chi0,error\n" + BODY, "line 1: the sign or normalisation of 'chi/chi0'"),
+    ("q,-chi/N0,error\n" + BODY, "line 1: the sign or normalisation of '-chi/N0'"),
+    ("q,-chi/n,dchi\n" + BODY, "line 1: the normalisation of 'dchi' is not that of"),
+    ("q,-chi,err\n0.5,0.6,0.01\n1,1.6,0.01\n", "the normalisation of '-chi' is unclear"),
     ("q,G+,G- error\n" + BODY, "line 1: the error is headed as that of the other G"),
     ("q,G,err,sigma\n" + each_row("{},{},{},1"), "line 1: .* could each be"),
     ("a,b,c\n" + BODY, "line 1: the header is not understood"),
@@ -119,7 +146,15 @@ def test_rs_comes_from_a_column_then_the_argument_then_the_name(write):
         "RS=1p5_N54.dat": 1.5,
     }.items():
         assert akck.read_qmc(write(CLEAN, name)).rs[0] == rs
-    for name in "G.csv", "hours2.csv", "rs1_rs2.csv", "G_rs_2_5.csv":
+    for name in (
+        "G.csv",
+        "hours2.csv",
+        "rs1_rs2.csv",
+        "G_rs_2_5.csv",
+        "rs05.dat",
+        "rs2,5.dat",
+        "rs1to5.dat",
+    ):
         with pytest.raises(ValueError, match="add a column rs"):
             akck.read_qmc(write(CLEAN, name))
 
@@ -131,6 +166,65 @@ def test_wavevectors_in_inverse_bohr(title, write):
     with pytest.raises(ValueError, match="line 1: the header gives q in 1/bohr"):
         akck.read_qmc(path, q_unit="kF")
     assert akck.read_qmc(write(BODY), q_unit="1/bohr").q.tolist() == X
+
+
+@pytest.mark.parametrize(
+    ("title", "scale"),
+    [
+        *((title, 0.5) for title in ("q/2kF", "q/(2 k_F)", r"$q/2k_F$")),
+        *((title, KF_RS) for title in ("q*rs", "q·rs", "q r_s")),
+        *((title, KF_RS / 2 / 0.529177210544) for title in ("q (1/Å)", "q [A^-1]", "q (Å⁻¹)")),
+    ],
+)
+def test_other_units_of_q(title, scale, write):
+    rows = "".join(f"{x * scale!r}\t{g}\t{e}\n" for x, g, e in zip(X, G, ERROR, strict=True))
+    close(akck.read_qmc(write(f"{title}\tG\tdG\n{rows}")).q_over_kf, X, 1e-15)
+    if "Å" in title:
+        close(akck.read_qmc(write(f"q\tG\tdG\n{title[2:]}\t\t\n{rows}")).q_over_kf, X, 1e-15)
+
+
+def test_blocks_are_headed_by_their_density(write):
+    blocks = f"# rs = 2\n# q/kF G dG\n{SPACES}\n\nrs=5\n{SPACES}"
+    assert akck.read_qmc(write(blocks, "G.dat")).rs.tolist() == [2, 2, 2, 5, 5, 5]
+    for content, options, message in [
+        (blocks, {"rs": 2}, "line 8: the file says rs = 5, but you gave 2"),
+        (f"{SPACES}# rs = 2\n{SPACES}# rs = 5\n", {}, "line 1: this row has no rs"),
+        (f"# rs = 2\n# rs = 5\n{SPACES}", {}, "line 1: no rows follow rs = 2"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            akck.read_qmc(write(content, "G.dat"), **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "scale", "channel"),
+    [
+        ("# q/kF  -chi/n0  dchi/n0", -4 * np.pi * 8 / 3, "charge"),
+        ("q χ(q) error", 1, "charge"),
+        ("q -chi chi_err", -1, "charge"),
+        ("q chi_s/n sigma", 4 * np.pi * 8 / 3, "spin"),
+    ],
+)
+def test_a_response_in_the_place_of_g(header, scale, channel, write):
+    q = np.array(X) * KF_RS / 2
+    v, chi0, g = 4 * np.pi / q**2, oracle.at(oracle.lindhard_imag, q + 1e-15, 2, 0), np.abs(G)
+
+    def chi(g):
+        return scale * chi0 / (1 - v * ((channel == "charge") - g) * chi0)
+
+    table = np.c_[X, chi(g), np.abs(chi(g + 1e-6) - chi(g - 1e-6)) / 2e-6 * ERROR]
+    data = akck.read_qmc(
+        write("\n".join([header, *(" ".join(map(repr, r)) for r in table.tolist())]))
+    )
+    close([data.g, data.error], [g, ERROR], 1e-8)
+    assert data.sources[0].channel == channel
+    with pytest.raises(ValueError, match="the file's name suggests a response"):
+        akck.read_qmc(write(BODY, "chi_rs2.txt"))
+
+
+def test_points_without_errors_on_request(write):
+    for content in each_row("{} {}"), "q,G\n" + each_row("{},{}"), CLEAN:
+        data = akck.read_qmc(write(content), unweighted=True)
+        assert (data.g.tolist(), data.error) == (G, None)
 
 
 def test_the_other_g_is_refused(write):

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import os
+import time
 from pathlib import Path
 
 from akck_jax.data.reader import read_qmc
@@ -41,41 +42,70 @@ FITTED = {
 TIMEOUT = 4
 """Seconds of silence after which a download is given up."""
 
+PAUSES = (0.5, 1.5)
+"""Seconds before each further try, when the server is busy or the transfer breaks off."""
+
+_BUSY = {408, 429, 500, 502, 503, 504}
+_OFFLINE = "for G+, `--data dmc` or `dmc_data()` needs no download"
+
 
 class DataUnavailable(OSError):
     """The paper's tables cannot be had. The message says why, and what to do."""
+
+
+def _is_the_table(path: Path) -> bool:
+    """Whatever its line ends, which Git for Windows changes."""
+    raw = path.read_bytes()
+    unix = raw.replace(b"\r\n", b"\n")
+    forms = raw, unix, unix.replace(b"\n", b"\r\n")
+    return SHA256[path.name] in (hashlib.sha256(form).hexdigest() for form in forms)
 
 
 def _from_folder(path: Path) -> Path:
     if not path.is_file():
         raise DataUnavailable(
             f"AKCK_DATA names {path.parent}, which lacks {path.name}: put the file there, or"
-            " unset AKCK_DATA to download it"
+            f" unset AKCK_DATA to download it; {_OFFLINE}"
         )
-    if hashlib.sha256(path.read_bytes()).hexdigest() != SHA256[path.name]:
+    if not _is_the_table(path):
         raise DataUnavailable(f"{path} is not the paper's table (its SHA-256 differs): replace it")
     return path
+
+
+def _diagnosis(error: Exception, cache: Path) -> tuple[str, bool]:
+    """What went wrong and what may help; and whether to try again."""
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        status, reason = error.response.status_code, error.response.reason
+        return f"the server answered {status} {reason}: try again later", status in _BUSY
+    if isinstance(error, exceptions.RequestException):
+        broken = isinstance(error, exceptions.ChunkedEncodingError) or "aborted" in str(error)
+        cause = "the transfer broke off" if broken else type(error).__name__
+        return f"{cause}: try again online", broken
+    if isinstance(error, OSError):
+        cause = os.strerror(error.errno) if error.errno else "permission denied"
+        return f"the cache {cache} cannot be written ({cause}): make it writable", False
+    return "its SHA-256 differs: try again later", False
 
 
 def _download(name: str) -> Path:
     import pooch
 
-    try:
-        return Path(
-            pooch.retrieve(
-                URL + name,
-                known_hash=f"sha256:{SHA256[name]}",
-                fname=name,
-                path=pooch.os_cache("akck-jax"),
-                downloader=pooch.HTTPDownloader(timeout=TIMEOUT),
+    cache, pauses = Path(pooch.os_cache("akck-jax")), list(PAUSES)
+    while True:
+        try:
+            downloader = pooch.HTTPDownloader(timeout=TIMEOUT)
+            known = f"sha256:{SHA256[name]}"
+            return Path(pooch.retrieve(URL + name, known, name, cache, downloader=downloader))
+        except (OSError, ValueError) as error:
+            cause, passing = _diagnosis(error, cache)
+        if not (passing and pauses):
+            raise DataUnavailable(
+                f"could not download {name}: {cause}, or set AKCK_DATA to a folder with the files"
+                f" of {URL}; {_OFFLINE}"
             )
-        )
-    except (OSError, ValueError) as error:
-        cause = "its SHA-256 differs" if "SHA256" in str(error) else type(error).__name__
-        raise DataUnavailable(
-            f"could not download {name} ({cause}): try again online, or set AKCK_DATA to a folder"
-            f" with the files of {URL}"
-        ) from None
+        time.sleep(pauses.pop(0))
 
 
 def tables(names: list[str]) -> QMCData:
@@ -83,15 +113,22 @@ def tables(names: list[str]) -> QMCData:
     folder = os.environ.get("AKCK_DATA")
     data = read_qmc(*(_from_folder(Path(folder, n)) if folder else _download(n) for n in names))
     data.sources = tuple(
-        dataclasses.replace(s, citation=CITATIONS[s.name.split("_")[0]]) for s in data.sources
+        dataclasses.replace(s, sha256=SHA256[s.name], citation=CITATIONS[s.name.split("_")[0]])
+        for s in data.sources
     )
     return data
 
 
 def paper_data(channel: str = "charge") -> QMCData:
-    """The QMC points that the paper fits: 85 of G+ ("charge"), or 150 of G− ("spin").
+    """The QMC points that the paper fits.
 
-    They come from the folder that the environment variable AKCK_DATA names, or are downloaded
-    once into the user's cache. If neither works, OSError says what to do.
+    They come from the folder that the environment variable AKCK_DATA names, or are downloaded once
+    into the user's cache.
+
+    Args:
+        channel: "charge" for the 85 points of G+, or "spin" for the 150 of G−.
+
+    Returns:
+        The points. If they cannot be had, OSError says what to do.
     """
     return tables(choose(FITTED, channel, "channel"))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from akck_jax.data.columns import checked_columns, real_values
 from akck_jax.gas import KF_RS
-
-SYMBOL = {"charge": "G+", "spin": "G−"}
+from akck_jax.kernels.builtin import SYMBOL
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,46 +26,74 @@ class Source:
     """The header that says so; None if the file's name does."""
 
 
-def first_fault(columns: dict[str, NDArray[Any]]) -> tuple[int, str] | None:
-    """The first row whose q, rs, G or error is out of its range, and what is wrong with it."""
-    rules = [(name, ~np.isfinite(values), "finite") for name, values in columns.items()]
-    rules += [(name, columns[name] <= 0, "positive") for name in ("rs", "error")]
-    rules += [("q", columns["q"] < 0, "zero or positive")]
-    faults = [(int(bad.argmax()), name, rule) for name, bad, rule in rules if bad.any()]
-    if not faults:
-        return None
-    row, name, rule = min(faults)
-    return row, f"{name} must be {rule}, not {columns[name][row]:g}"
+def _check_covariance(matrix: NDArray[np.float64], error: NDArray[np.float64]) -> None:
+    correlation = matrix / np.outer(error, error)
+    if not np.allclose(np.diag(correlation), 1, rtol=1e-6, atol=0):
+        raise ValueError("error and the diagonal of covariance disagree: give covariance alone")
+    if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-6):
+        raise ValueError("covariance must be finite and symmetric")
+    if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+        raise ValueError(
+            "covariance must be positive definite; one that comes from fewer samples than points"
+            " is not"
+        )
 
 
 class QMCData:
-    """Values `g` of G+ or G−, with one standard `error`, at `q` in 1/bohr and `rs` in bohr.
+    """Measured values of G+ or G−.
 
-    The four broadcast, and are kept as flat, read-only float64 arrays.
+    The arrays broadcast, and are kept under the same names, flat, read-only and in float64. Points
+    that are masked are left out.
 
-    >>> len(akck.QMCData(q=[0.5, 1.0, 1.5], rs=2, g=[0.07, 0.30, 0.71], error=0.01))
-    3
+    Args:
+        q: The wavevectors, in 1/bohr.
+        rs: The Wigner-Seitz radii, in bohr.
+        g: The values of G.
+        error: One standard error. With neither this nor `covariance`, a fit weighs all points
+            alike, and takes the errors of its parameters from their scatter.
+        covariance: The covariance matrix of `g`, for points that are correlated.
+        sources: Where the points came from.
+
+    Examples:
+        >>> len(akck.QMCData(q=[0.5, 1.0, 1.5], rs=2, g=[0.07, 0.30, 0.71], error=0.01))
+        3
     """
+
+    covariance: NDArray[np.float64] | None = None
 
     def __init__(
         self,
         q: ArrayLike,
         rs: ArrayLike,
         g: ArrayLike,
-        error: ArrayLike,
+        error: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
         *,
         sources: tuple[Source, ...] = (),
     ) -> None:
-        table = np.array(np.broadcast_arrays(q, rs, g, error), float).reshape(4, -1)
-        if not table.size:
-            raise ValueError("there are no points")
-        if fault := first_fault(dict(zip(("q", "rs", "G", "error"), table, strict=True))):
-            raise ValueError(f"point {fault[0]}: {fault[1]}")
-        table.flags.writeable = False
-        self.q, self.rs, self.g, self.error = table
-        self.sources = sources or (
-            Source("arrays", len(self), hashlib.sha256(table.data).hexdigest()),
-        )
+        table, kept = checked_columns({"q": q, "rs": rs, "G": g}, error)
+        self.q, self.rs, self.g = table[:3]
+        self.error: Any = None if error is None else table[3]
+        digest = hashlib.sha256(table.data)
+        if covariance is not None:
+            matrix = real_values("covariance", covariance)
+            if matrix.shape != (len(kept),) * 2:
+                raise ValueError(f"covariance must be {(len(kept),) * 2}, not {matrix.shape}")
+            matrix = matrix[np.ix_(kept, kept)]
+            if not (np.diag(matrix) > 0).all():
+                raise ValueError("the diagonal of covariance must be positive")
+            self.error = np.sqrt(np.diag(matrix)) if error is None else self.error
+            _check_covariance(matrix, self.error)
+            self.covariance = (matrix + matrix.T) / 2
+            digest.update(self.covariance.tobytes())
+        self.sources = sources or (Source("arrays", len(self), digest.hexdigest()),)
+        self.__setstate__({})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     @property
     def q_over_kf(self) -> NDArray[np.float64]:

@@ -28,6 +28,8 @@ _PLAIN_NUMBER = re.compile(f"({_NUMBER}){_EXPONENT}")
 _BRACKETED = re.compile(rf"({_NUMBER})\s*\(({_NUMBER})\){_EXPONENT}")
 _PLUS_MINUS = re.compile(r"\s*(?:±|\+/-)\s*")
 
+MAX_LINE = 10_000
+
 DELIMITERS = (";", "\t", ",", None)
 """None is any run of white space."""
 
@@ -36,6 +38,14 @@ class Line(NamedTuple):
     number: int
     content: str
     comment: str
+    prose: bool = False
+    """Whether it is certain to be neither a header nor a row."""
+
+
+class LineError(ValueError):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(cause)
+        self.line = line
 
 
 def _decode(raw: bytes) -> str:
