@@ -1,9 +1,11 @@
 """Uncertainties from refitting resampled data (Sec. S1)."""
 
 import dataclasses
-import functools
+import itertools
+import os
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,19 +14,25 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from akck_jax.fitting.driver import double_precision, in_float64
-from akck_jax.fitting.result import FitResult, caveat, flatten, names, on_host
+from akck_jax.fitting.driver import double_precision, jit_for, traced
+from akck_jax.fitting.parameters import flatten, map_numbers, names, numbers, plain, with_numbers
+from akck_jax.fitting.result import FitResult, Portable, caveat
 from akck_jax.fitting.solver import CONVERGED, Problem, Solution, solve
+from akck_jax.numerics.arrays import whole_number
+from akck_jax.numerics.closures import Captured
 
 _BLOCK = 50
 """Resamples for each device in one call: any number of them then shares one compilation."""
+
+_TOGETHER = 10
+"""Fits under one `vmap`, where each waits for the slowest. That pays only for cheap residuals."""
 
 _TOLERANCE = 1e-8
 """It places a sample within a thousandth of the spread between samples."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Portable):
     """Refitted parameters. Unconverged ones stay in, since leaving them out narrows the spread."""
 
     samples: Any
@@ -34,12 +42,13 @@ class Bootstrap:
 
     @property
     def n_unconverged(self) -> int:
+        """How many did not."""
         return int((~self.converged).sum())
 
     @property
     def std(self) -> Any:
         """The paper's standard deviation (Sec. S1). A few runaway fits can dominate it."""
-        return on_host(jax.tree.map(lambda a: np.std(a, axis=0), self.samples))
+        return plain(map_numbers(lambda a: np.std(a, axis=0), self.samples))
 
     def interval(self, level: float = 0.68) -> tuple[Any, Any]:
         """The lower and upper ends of the central percentile interval, as two pytrees."""
@@ -47,7 +56,7 @@ class Bootstrap:
             raise ValueError(f"level must lie between 0 and 1, not {level}")
 
         def quantile(p: float) -> Any:
-            return on_host(jax.tree.map(lambda a: np.quantile(a, p, axis=0), self.samples))
+            return plain(map_numbers(lambda a: np.quantile(a, p, axis=0), self.samples))
 
         return quantile((1 - level) / 2), quantile((1 + level) / 2)
 
@@ -62,26 +71,53 @@ class Bootstrap:
         )
 
 
-@functools.partial(jax.jit, static_argnames="mesh")
-def _refit(problem: Problem, best: Any, key: Array, numbers: Array, mesh: Mesh | None) -> Solution:
-    def block(problem: Problem, best: Any, key: Array, numbers: Array) -> Solution:
-        n = jax.eval_shape(problem.residuals, best).size
+class _Source(NamedTuple):
+    """What the resamples are drawn from."""
 
-        def one(number: Array) -> Solution:
-            # A point drawn k times is that point with weight √k, so no shape changes.
-            draws = jax.random.randint(jax.random.fold_in(key, number), (n,), 0, n)
-            return solve(problem, best, jnp.sqrt(jnp.zeros(n).at[draws].add(1)))
+    problem: Problem
+    best: Any
+    key: Array
+    decorrelated: NDArray[np.float64] | None
+    """For correlated points, the residuals of the fit."""
 
-        return jax.lax.map(one, numbers)  # under vmap, every fit would wait for the slowest
+
+def _resample(source: _Source, serial: Array) -> Solution:
+    problem, best, key, decorrelated = source
+    n = jax.eval_shape(problem.residuals, best).size
+    draws = jax.random.randint(jax.random.fold_in(key, serial), (n,), 0, n)
+    if decorrelated is None:
+        # A point drawn k times is that point with weight √k, so no shape changes.
+        weights = jnp.sqrt(jnp.zeros(n).at[draws].add(1))
+        return solve(problem, best, lambda residuals: weights * residuals)
+    # A few combinations of correlated points hold most of the information, and drawing those
+    # would understate the spread. So all stay, and each is given a drawn residual for its own.
+    shift = decorrelated[draws] - decorrelated.mean() - decorrelated
+    return solve(problem, best, lambda residuals: residuals + shift)
+
+
+def _refit(source: _Source, serials: Array, mesh: Mesh | None, together: int | None) -> Solution:
+    def block(source: _Source, serials: Array) -> Solution:
+        return jax.lax.map(lambda serial: _resample(source, serial), serials, batch_size=together)
 
     if mesh is None:
-        return block(problem, best, key, numbers)
+        return block(source, serials)
     whole, split = PartitionSpec(), PartitionSpec(mesh.axis_names)
-    numbers = jax.device_put(numbers, NamedSharding(mesh, split))
     spread = jax.shard_map(
-        block, mesh=mesh, in_specs=(whole, whole, whole, split), out_specs=split, check_vma=False
+        block, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
     )
-    return spread(problem, best, key, numbers)
+    return spread(source, jax.device_put(serials, NamedSharding(mesh, split)))
+
+
+def _problem_of(result: FitResult) -> Problem:
+    problem = result._problem
+    if problem is None:
+        raise ValueError("a loaded or unpickled fit does not hold its data: fit again")
+    if problem.residuals is None:
+        problem = dataclasses.replace(problem, residuals=traced(result._objective, result.params))
+    now = jit_for(problem, Captured.__call__)(problem.residuals, numbers(result.params))
+    if not np.allclose(now, result.residuals, rtol=1e-6, atol=1e-6 * (1 + result.chi2**0.5)):
+        raise ValueError("something that the residuals read has changed since the fit: fit again")
+    return dataclasses.replace(problem, tolerance=max(problem.tolerance, _TOLERANCE))
 
 
 def bootstrap(
@@ -92,29 +128,46 @@ def bootstrap(
     mesh: Mesh | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Bootstrap:
-    """Refit `n_samples` sets of points drawn with replacement, each from the best parameters.
+    """Refit sets of points drawn with replacement, each from the best parameters.
 
-    The same `jax.random.key` gives the same samples, also when they are spread over the devices
-    of one process in a `mesh`. `progress` is called with each newly finished count.
+    Args:
+        result: A fit that converged, with no undetermined parameter.
+        key: A `jax.random.key`. The same one gives the same samples, with or without a mesh.
+        n_samples: How many sets to draw.
+        mesh: Devices of one process to spread them over.
+        progress: It is called with each newly finished count.
+
+    Returns:
+        The refitted parameters. They obey the fit's bounds.
     """
-    if result._problem is None:
-        raise ValueError("a loaded fit does not hold its data: fit again, then bootstrap")
     if not result.converged:
         raise ValueError(f"the fit did not converge ({result.status}), so it has no bootstrap")
-    if result.undetermined:
+    if caveat(result):
         raise ValueError(caveat(result))
-    if not isinstance(n_samples, int | np.integer) or n_samples < 2:
-        raise ValueError(f"n_samples must be a whole number of at least 2, not {n_samples!r}")
-
-    problem = dataclasses.replace(
-        result._problem, tolerance=max(result._problem.tolerance, _TOLERANCE)
-    )
-    size, best, blocks = _BLOCK * (mesh.size if mesh else 1), in_float64(result.params), []
+    n_samples = whole_number(n_samples, "n_samples", least=2)
+    size, best = _BLOCK * (mesh.size if mesh else 1), numbers(result.params)
     with double_precision():
-        for first in range(0, n_samples, size):
-            numbers = np.arange(first, first + size, dtype=np.uint32)
-            blocks.append(jax.device_get(_refit(problem, best, key, numbers, mesh)))
+        problem = _problem_of(result)
+    source = _Source(problem, best, key, result.residuals if result.correlated else None)
+    refit = jit_for(problem, _refit, static_argnames=("mesh", "together"))
+    cheap = list(result.sets) == ["data"] and not result.own_model and len(result.residuals) < 1000
+
+    def block(first: int) -> Solution:
+        serials = np.arange(first, first + size, dtype=np.uint32)
+        with double_precision():
+            together = _TOGETHER if cheap else None
+            return jax.device_get(refit(source, serials, mesh=mesh, together=together))
+
+    # One fit is too small to occupy several cores, so blocks run side by side, once compiled.
+    workers = 1 if mesh or jax.default_backend() != "cpu" else min(os.cpu_count() or 1, 8)
+    blocks: list[Solution] = []
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for done in itertools.chain([block(0)], pool.map(block, range(size, n_samples, size))):
             if progress:
-                progress(min(size, n_samples - first))
+                progress(min(size, n_samples - size * len(blocks)))
+            blocks.append(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
     solutions = jax.tree.map(lambda *parts: np.concatenate(parts)[:n_samples], *blocks)
-    return Bootstrap(solutions.params, solutions.status == CONVERGED)
+    return Bootstrap(with_numbers(result.params, solutions.params), solutions.status == CONVERGED)

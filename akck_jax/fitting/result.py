@@ -1,84 +1,103 @@
 """What a fit returns: its parameters, how well they are known, and whether to believe them."""
 
+import copy
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
-import jax
 import numpy as np
+from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from akck_jax.data.table import Source
+from akck_jax.fitting.covariance import MOST_PARAMETERS, Deferred, OnDemand
+from akck_jax.fitting.parameters import flatten, limits, names, unflatten
 from akck_jax.fitting.solver import Problem
+from akck_jax.kernels.builtin import KernelLike, parameter_classes
 
 
-def leaf_names(params: Any) -> list[str]:
-    """A name for each leaf, such as "a0" or "layer.weights"."""
-    paths = [path for path, _ in jax.tree.leaves_with_path(params)]
-    return [jax.tree_util.keystr(path, simple=True, separator=".") or "p" for path in paths]
+class Portable:
+    """Pickled with cloudpickle, since parameters and models may hold lambdas."""
 
+    def _portable_state(self) -> dict[str, Any]:
+        return vars(self)
 
-def names(params: Any) -> list[str]:
-    """A name for each number, in the order of `flatten`."""
-    return [
-        f"{name}{list(index) if index else ''}"
-        for name, leaf in zip(leaf_names(params), jax.tree.leaves(params), strict=True)
-        for index in np.ndindex(np.shape(leaf))
-    ]
+    def __getstate__(self) -> bytes:
+        import cloudpickle
 
+        return cloudpickle.dumps(self._portable_state())
 
-def flatten(params: Any) -> NDArray[Any]:
-    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(params)])
+    def __setstate__(self, state: bytes | dict[str, Any]) -> None:
+        import pickle
 
+        vars(self).update(pickle.loads(state) if isinstance(state, bytes) else state)
 
-def on_host(tree: Any) -> Any:
-    """NumPy arrays and Python floats, which keep their digits whether or not x64 is on."""
-    return jax.tree.map(lambda a: np.asarray(a) if np.ndim(a) else float(a), tree)
+    def __copy__(self) -> Self:
+        clone = object.__new__(type(self))
+        vars(clone).update(vars(self))
+        return clone
 
-
-def covariance(jacobian: NDArray[Any], free: NDArray[np.bool_]) -> tuple[NDArray[np.float64], int]:
-    """(JᵀJ)⁻¹ and its rank: zero for fixed parameters, infinite for those J cannot tell apart."""
-    result = np.zeros((len(free), len(free)))
-    J = jacobian[:, free]
-    norms = np.linalg.norm(J, axis=0)
-    norms[norms == 0] = 1
-    _, singular, directions = np.linalg.svd(J / norms, full_matrices=False)
-    seen = singular > 1e-7 * singular[0]  # the driver resolves JᵀJ to 1e-14
-    scaled = directions[seen] / singular[seen, None] / norms
-    block = scaled.T @ scaled
-    blind = 1 - (directions[seen] ** 2).sum(0) > 1e-10
-    block[blind], block[:, blind] = np.nan, np.nan
-    block[blind, blind] = np.inf
-    result[np.ix_(free, free)] = block
-    return result, int(seen.sum())
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        clone = copy.copy(self)  # private fields never change, and are shared
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        vars(clone).update(copy.deepcopy(public, memo))
+        return clone
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class FitResult:
+class FitResult(Portable):
     """The outcome of a fit. Believe `params` only if it has `converged`."""
 
     params: Any
     """A pytree like the start, of Python floats and NumPy arrays."""
     status: str
-    """"converged", "out of steps", "stalled" or "not finite"."""
+    """One of "converged", "out of steps", "stalled" and "not finite"."""
     steps: int
+    """How many steps the optimiser took."""
     residuals: NDArray[np.float64]
-    """(model − data)/error, for each point."""
+    """(model − data)/error, for each point; decorrelated, if the data have a covariance."""
     dof: int
     """The points, less the combinations of parameters that they determine."""
-    covariance: NDArray[np.float64]
-    """(JᵀJ)⁻¹ in the order of `names`, not scaled by χ²/dof. NaN unless the fit converged."""
-    fixed: tuple[str, ...]
+    covariance: OnDemand = OnDemand()  # noqa: RUF009
+    """(JᵀJ)⁻¹ in the order of `names`, times χ²/dof only if `scaled`. NaN if the fit failed."""
+    fixed: tuple[str, ...]  # type: ignore[misc]
+    """The parameters that were held."""
     sources: tuple[Source, ...] = ()
+    """Where the points came from, in the order of `residuals`."""
     _problem: Problem | None = None
+    _: dataclasses.KW_ONLY
+    bounds: dict[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
+    """As they were given."""
+    sets: dict[str, int] = dataclasses.field(default_factory=dict)
+    """How many residuals each set of targets has, in their order."""
+    targets: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    """The columns of the energies, S(q) and g(r) that were fitted."""
+    error_floor: float | tuple[float, ...] = 0.0
+    """What was added in quadrature to the errors of G."""
+    correlated: bool = False
+    """Whether the data had a covariance."""
+    scaled: bool = False
+    """Whether the points had no errors, so that `covariance` rests on their scatter."""
+    own_model: str | None = None
+    """The name of the function that `fit_kernel` was given."""
+    _model: Callable[..., Any] | None = None
+    _objective: Callable[[Any], Any] | None = None
 
     @property
     def converged(self) -> bool:
+        """Whether a Gauss-Newton step would gain less than the tolerance."""
         return self.status == "converged"
 
     @property
     def chi2(self) -> float:
-        with np.errstate(over="ignore"):
-            return float(np.sum(self.residuals**2))
+        """The sum of the squared residuals."""
+        return _chi2(self.residuals)
+
+    @property
+    def chi2_by_set(self) -> dict[str, float]:
+        """χ² of "data", "energies", "structure" and "pairs", as far as they were fitted."""
+        parts = np.split(self.residuals, np.cumsum(list(self.sets.values()), dtype=int))
+        return dict(zip(self.sets, map(_chi2, parts), strict=False))
 
     @property
     def names(self) -> list[str]:
@@ -88,30 +107,64 @@ class FitResult:
     @property
     def errors(self) -> Any:
         """One standard error of each parameter, as a pytree like `params`."""
-        leaves, structure = jax.tree.flatten(self.params)
-        ends = np.cumsum([np.size(leaf) for leaf in leaves])
-        parts = np.split(np.sqrt(np.diag(self.covariance)), ends[:-1])
-        shaped = [part.reshape(np.shape(leaf)) for part, leaf in zip(parts, leaves, strict=True)]
-        return on_host(jax.tree.unflatten(structure, shaped))
+        return unflatten(self.params, np.sqrt(np.diag(self.covariance)))
 
     @property
     def undetermined(self) -> tuple[str, ...]:
         """The parameters that the data cannot tell apart."""
-        variances = np.diag(self.covariance)
-        return tuple(name for name, v in zip(self.names, variances, strict=True) if np.isinf(v))
+        return self._named(np.isinf(np.diag(self.covariance)))
+
+    @property
+    def at_bounds(self) -> tuple[str, ...]:
+        """The free parameters that ended on a bound. Their `errors` take no account of it."""
+        found = self._named((flatten(self.params) == limits(self.params, self.bounds)).any(0))
+        return tuple(name for name in found if name not in self.fixed)
+
+    @property
+    def kernel(self) -> KernelLike:
+        """The fitted model, for the `kernel` of any function."""
+        if self._model is not None:
+            return Partial(self._model, self.params)
+        if self.own_model or type(self.params) not in parameter_classes():
+            raise AttributeError("this fit holds no kernel: put its params into your own model")
+        return self.params
+
+    def _named(self, chosen: NDArray[np.bool_]) -> tuple[str, ...]:
+        return tuple(np.array(self.names)[chosen].tolist()) if chosen.any() else ()
+
+    def _portable_state(self) -> dict[str, Any]:
+        """Without the traced residuals, which only an `_objective` can bring back."""
+        state = dict(vars(self))
+        if is_deferred(self):
+            size = state["covariance"].size
+            known = self.converged and size <= MOST_PARAMETERS
+            state["covariance"] = self.covariance if known else Deferred(size)
+        if self._problem is not None:
+            bare = dataclasses.replace(self._problem, residuals=None)  # type: ignore[arg-type]
+            state["_problem"] = bare if self._objective else None
+        return state
 
     def __repr__(self) -> str:
-        width = max(map(len, self.names))
+        listed, values = self.names, flatten(self.params)
+        shown = len(listed) if len(listed) <= 24 else 20
+        width = max(map(len, listed[:shown]))
+        errors = np.full(shown, np.nan) if is_deferred(self) else flatten(self.errors)
         rows = [
             f"  {name:{width}} {value:14.8g}  "
             + ("(fixed)" if name in self.fixed else f"± {error:.2g}")
-            for name, value, error in zip(
-                self.names, flatten(self.params), flatten(self.errors), strict=True
-            )
+            for name, value, error in zip(listed[:shown], values, errors, strict=False)
         ]
-        if len(rows) > 24:
-            rows[20:] = [f"  and {len(rows) - 20} more"]
-        return "\n".join(filter(None, [headline(self), *rows, caveat(self)]))
+        rows += [f"  and {len(listed) - shown} more"] * (shown < len(listed))
+        return "\n".join(filter(None, [headline(self), *rows, *remarks(self), caveat(self)]))
+
+
+def _chi2(residuals: NDArray[Any]) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.sum(residuals**2))
+
+
+def is_deferred(result: FitResult) -> bool:
+    return isinstance(vars(result)["covariance"], Deferred)
 
 
 def headline(result: FitResult) -> str:
@@ -120,14 +173,31 @@ def headline(result: FitResult) -> str:
     return f"{outcome} after {result.steps} steps: {fit}"
 
 
+def _some(listed: tuple[str, ...]) -> str:
+    return ", ".join(listed[:12]) + (", ..." if len(listed) > 12 else "")
+
+
+def remarks(result: FitResult) -> list[str]:
+    """What else a reader of the parameters should know."""
+    lines = []
+    if len(result.sets) > 1:
+        parts = (f"{name} {chi2:.6g}" for name, chi2 in result.chi2_by_set.items())
+        lines.append(f"chi2 of each set: {', '.join(parts)}")
+    if result.at_bounds:
+        lines.append(f"On a bound, which the errors ignore: {_some(result.at_bounds)}")
+    if result.scaled:
+        lines.append("The points have no errors, so those of the parameters rest on their scatter.")
+    return lines
+
+
 def caveat(result: FitResult) -> str:
     """Which parameters mean nothing, and how many of them to fix; empty if all are determined."""
-    blind = result.undetermined
+    blind = () if is_deferred(result) else result.undetermined
     if not blind:
         return ""
     determined = len(result.residuals) - result.dof
     excess = len(result.names) - len(result.fixed) - determined
-    listed = ", ".join(blind[:12]) + (", ..." if len(blind) > 12 else "")
-    return f"The data cannot determine {listed}: they are degenerate. Fix {excess} of them" + (
-        f", such as {' and '.join(blind[-excess:])}." if excess < 4 else "."
+    return (
+        f"The data cannot determine {_some(blind)}: they are degenerate. Fix {excess} of them"
+        + (f", such as {' and '.join(blind[-excess:])}." if excess < 4 else ".")
     )

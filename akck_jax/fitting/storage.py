@@ -4,7 +4,6 @@ import dataclasses
 import json
 import math
 import os
-import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,20 +13,19 @@ import numpy as np
 
 from akck_jax import __version__
 from akck_jax.data.table import Source
+from akck_jax.data.writing import write_text
 from akck_jax.fitting.bootstrap import Bootstrap
-from akck_jax.fitting.result import FitResult, leaf_names
+from akck_jax.fitting.parameters import flatten
+from akck_jax.fitting.result import FitResult
 from akck_jax.fitting.solver import STATUSES
-from akck_jax.kernels.akck import GMinusParams, GPlusParams
+from akck_jax.kernels.builtin import parameter_classes
 from akck_jax.lda.stiffness import StiffnessParams
 
 T = TypeVar("T")
 
-FORMAT, VERSION = "akck-jax fit", 1
-MODELS: dict[str, Any] = {
-    "g_plus": GPlusParams,
-    "g_minus": GMinusParams,
-    "spin_stiffness": StiffnessParams,
-}
+FORMAT, VERSION = "akck-jax fit", 2
+MODELS: dict[Any, Any] = {form.saved_as: kind for kind, (*_, form) in parameter_classes().items()}
+MODELS["spin_stiffness"] = StiffnessParams
 
 
 def _plain(value: Any) -> Any:
@@ -46,27 +44,28 @@ def _plain(value: Any) -> Any:
 def save_fit(
     result: FitResult, path: str | os.PathLike[str], bootstrap: Bootstrap | None = None
 ) -> None:
-    """Write a fit of G+, G− or α_c, and perhaps its bootstrap. A failure keeps the old file."""
+    """Write a fit as JSON. A failure keeps the old file.
+
+    Args:
+        result: A fit of a built-in kernel's parameters, or of the spin stiffness.
+        path: A file, which keeps its mode if it exists; or a pipe or device.
+        bootstrap: It is saved too, if given.
+    """
     model = next((name for name, kind in MODELS.items() if type(result.params) is kind), None)
     if model is None:
-        raise TypeError("only fits of G+, G− and the spin stiffness can be saved")
+        kinds = ", ".join(kind.__name__ for kind in MODELS.values())
+        raise TypeError(f"only fits of {kinds} can be saved; any other can be pickled")
+    if bootstrap and type(bootstrap.samples) is not type(result.params):
+        raise ValueError("the bootstrap belongs to another model than the fit")
     fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     about = {"format": FORMAT, "version": VERSION, "written_by": f"akck-jax {__version__}"}
-    document = {**about, "model": model, "chi2": result.chi2, **fields, "bootstrap": bootstrap}
-    content = json.dumps(_plain(document), indent=1, allow_nan=False)
-
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(content + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    derived = {
+        "chi2": result.chi2,
+        "chi2_by_set": result.chi2_by_set,
+        "at_bounds": result.at_bounds,
+    }
+    document = {**about, "model": model, **derived, **fields, "bootstrap": bootstrap}
+    write_text(path, json.dumps(_plain(document), indent=1, allow_nan=False) + "\n")
 
 
 def _params(model: str, fields: dict[str, Any], number: Callable[[Any], Any]) -> Any:
@@ -90,10 +89,10 @@ def _load(path: str | os.PathLike[str], build: Callable[[dict[str, Any]], T]) ->
         raise ValueError(f"{path} is not a saved fit: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved fit: its format is not {FORMAT!r}")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         found = document.get("version")
         raise ValueError(
-            f"{path} has format version {found}, and this akck-jax reads {VERSION}: upgrade"
+            f"{path} has format version {found}, and this akck-jax reads up to {VERSION}: upgrade"
         )
     try:
         return build(document)
@@ -101,8 +100,26 @@ def _load(path: str | os.PathLike[str], build: Callable[[dict[str, Any]], T]) ->
         raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
 
 
+def _settings(saved: dict[str, Any]) -> dict[str, Any]:
+    """What version 2 added. For a fit of version 1, the defaults of `FitResult` are right."""
+    floor = saved["error_floor"]
+    bounds = {
+        name: tuple(end if end is None else _array(end).tolist() for end in pair)
+        for name, pair in saved["bounds"].items()
+    }
+    plain = {key: saved[key] for key in ("sets", "targets", "correlated", "scaled", "own_model")}
+    return {**plain, "bounds": bounds, "error_floor": tuple(floor) if np.ndim(floor) else floor}
+
+
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
-    """The fit that `save_fit` or `akck fit --out` wrote, to the last bit."""
+    """Read a fit that `save_fit` or `akck fit --out` wrote, in this release or any earlier one.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The fit, to the last bit. It holds no data, so it cannot be bootstrapped again.
+    """
 
     def build(saved: dict[str, Any]) -> FitResult:
         params, status = _params(saved["model"], saved["params"], float), saved["status"]
@@ -114,16 +131,24 @@ def load_fit(path: str | os.PathLike[str]) -> FitResult:
             int(saved["steps"]),
             _array(saved["residuals"]),
             int(saved["dof"]),
-            _array(saved["covariance"]).reshape((len(leaf_names(params)),) * 2),
+            _array(saved["covariance"]).reshape((len(flatten(params)),) * 2),
             tuple(saved["fixed"]),
             tuple(Source(**source) for source in saved["sources"]),
+            **(_settings(saved) if saved["version"] > 1 else {}),
         )
 
     return _load(path, build)
 
 
 def load_bootstrap(path: str | os.PathLike[str]) -> Bootstrap | None:
-    """The bootstrap that was saved with a fit, or None if there was none."""
+    """Read the bootstrap that was saved with a fit.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The bootstrap, or None if there was none.
+    """
 
     def build(saved: dict[str, Any]) -> Bootstrap | None:
         if (part := saved["bootstrap"]) is None:

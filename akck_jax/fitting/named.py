@@ -1,10 +1,10 @@
-"""The paper's fits (Sec. S1), and the joint fit of G+ with correlation energies."""
+"""The paper's fits (Sec. S1): G+, G− and the spin stiffness."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+import functools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from akck_jax.data import stiffness as figures
 from akck_jax.data.published import paper_data
-from akck_jax.data.table import QMCData, require_channel
-from akck_jax.fitting.driver import as_names, least_squares
+from akck_jax.data.table import QMCData
+from akck_jax.fitting.driver import double_precision, least_squares
+from akck_jax.fitting.kernel_fit import fit_kernel
+from akck_jax.fitting.parameters import as_names, within
 from akck_jax.fitting.result import FitResult
 from akck_jax.gas import fermi_wavevector
-from akck_jax.kernels.akck import G_MINUS, G_MINUS_REVISED, G_PLUS, LFFParams, g_minus, g_plus
+from akck_jax.kernels.akck import G_MINUS, G_MINUS_REVISED, G_PLUS, LFFParams
 from akck_jax.lda.correlation import F_CURVATURE, PW92_MINUS_ALPHA, spin_scaling
 from akck_jax.lda.energy import eps_x
 from akck_jax.lda.expansions import constrained_stiffness
@@ -28,7 +30,6 @@ from akck_jax.lda.stiffness import (
     spin_stiffness,
 )
 from akck_jax.numerics.params import Params
-from akck_jax.response.acfdt import correlation_energy
 
 Some = TypeVar("Some", bound=Params)
 
@@ -48,13 +49,18 @@ def default_start(published: Some, fixed: Iterable[str]) -> Some:
     return published.replace(**{name: a for name, a in neutral.items() if name not in fixed})
 
 
-def _start(given: Some | Sequence[float] | None, published: Some, fixed: list[str]) -> Some:
+def _start(
+    given: Some | Sequence[float] | None, published: Some, fixed: list[str], bounds: Any
+) -> Some:
     """The starting parameters, from parameters, from a value for each free field, or by default."""
     default = default_start(published, fixed)
     fields = list(NEUTRAL if isinstance(published, LFFParams) else _FREE)
-    if given is None or isinstance(given, type(published)):
-        return given or default
-    if isinstance(given, Params) or len(given) != len(fields):
+    if given is None:
+        inside = vars(within(default, bounds))
+        return default.replace(**{name: inside[name] for name in fields if name not in fixed})
+    if isinstance(given, type(published)):
+        return given
+    if isinstance(given, Params | Mapping) or len(given) != len(fields):
         raise ValueError(
             f"start must be {type(published).__name__}, or values of {', '.join(fields)}"
         )
@@ -62,32 +68,16 @@ def _start(given: Some | Sequence[float] | None, published: Some, fixed: list[st
 
 
 def _fit_lff(
-    G: Callable[..., Array],
     channel: str,
     published: LFFParams,
     data: QMCData | None,
     start: LFFParams | Sequence[float] | None,
     fixed: Iterable[str],
-    energies: QMCData | None,
-    options: dict[str, Any],
+    **options: Any,
 ) -> FitResult:
-    data = paper_data(channel) if data is None else data
-    if not isinstance(data, QMCData):
-        raise TypeError(f"data must be QMCData, as from read_qmc(path), not {type(data).__name__}")
-    require_channel(data, channel)
-    fixed = as_names(fixed)
-
-    def residuals(params: LFFParams) -> Array:
-        points = (G(data.q, data.rs, params) - data.g) / data.error
-        if energies is None:
-            return points
-        targets = (correlation_energy(energies.rs, params) - energies.g) / energies.error
-        return jnp.concatenate([points, targets])
-
-    result = least_squares(residuals, _start(start, published, fixed), fixed=fixed, **options)
-    return dataclasses.replace(
-        result, sources=data.sources + (energies.sources if energies else ())
-    )
+    data, fixed = paper_data(channel) if data is None else data, as_names(fixed)
+    start = _start(start, published, fixed, options.get("bounds"))
+    return fit_kernel("akck", start, data, channel=channel, fixed=fixed, **options)
 
 
 def fit_g_plus(
@@ -98,18 +88,20 @@ def fit_g_plus(
     energies: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     **options: Any,
 ) -> FitResult:
-    """Fit a0 … a4 of G+ to QMC points (Sec. S1); by default, to the paper's.
+    """Fit a0 … a4 of G+ to QMC points (Sec. S1).
 
-    `start` is `GPlusParams` or five numbers. Without it, free parameters start from neutral
-    values, and those named in `fixed` keep their published ones. `energies` is (rs, ε_c, error),
-    in bohr and hartree: targets for `correlation_energy`, fitted together with the points.
-    `options` go to `least_squares`.
+    Args:
+        data: By default the paper's, from `paper_data`.
+        start: `GPlusParams` or five numbers. Without it, free parameters start from neutral values,
+            and fixed ones keep the published ones.
+        fixed: The names of parameters to hold.
+        energies: `(rs, eps_c, error)`, in bohr and hartree, to be fitted together with the points.
+        **options: They go to `fit_kernel`: `bounds` and `error_floor`, for example.
+
+    Returns:
+        The result, whose `params` are `GPlusParams`.
     """
-    targets = None
-    if energies is not None:
-        targets = QMCData(0, *energies)  # the same checks and provenance as any measurement
-        targets.sources = (dataclasses.replace(targets.sources[0], name="correlation energies"),)
-    return _fit_lff(g_plus, "charge", G_PLUS, data, start, fixed, targets, options)
+    return _fit_lff("charge", G_PLUS, data, start, fixed, energies=energies, **options)
 
 
 def fit_g_minus(
@@ -122,14 +114,22 @@ def fit_g_minus(
 ) -> FitResult:
     """Fit a0 … a4 of G−, as `fit_g_plus` does for G+.
 
-    `stiffness` selects α_c, as `model` does in `spin_stiffness`, and the result carries it. The
-    default is that of `start`, or else "pw92".
+    Args:
+        data: By default the paper's.
+        stiffness: It selects α_c, as `model` does in `spin_stiffness`. The default is that of
+            `start`, or else "pw92".
+        start: `GMinusParams` or five numbers.
+        fixed: The names of parameters to hold.
+        **options: They go to `fit_kernel`.
+
+    Returns:
+        The result, whose `params` are `GMinusParams` and carry the stiffness.
     """
     if stiffness is not None and isinstance(start, type(G_MINUS)):
         start = start.replace(stiffness=stiffness)
     published = G_MINUS_REVISED if stiffness == "revised" else G_MINUS
     published = published.replace(stiffness=stiffness or "pw92")
-    return _fit_lff(g_minus, "spin", published, data, start, fixed, None, options)
+    return _fit_lff("spin", published, data, start, fixed, **options)
 
 
 def stiffness_from_energies() -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -140,9 +140,15 @@ def stiffness_from_energies() -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
         kinetic = 3 / 10 * fermi_wavevector(rs) ** 2 * spin_scaling(jnp.asarray(zeta), 5 / 3)
         return np.asarray(kinetic + eps_x(rs, zeta))
 
-    with jax.enable_x64(True):
+    with double_precision():
         gap = (E1 - hartree_fock(1.0)) - (E0 - hartree_fock(0.0))
     return rs, F_CURVATURE * gap, F_CURVATURE * np.hypot(error0, error1)
+
+
+def _stiffness_residuals(dilute: tuple[NDArray[Any], ...], params: StiffnessParams) -> Array:
+    (rs_chi, chi, chi_error), (rs_alpha, alpha, alpha_error) = figures.SUSCEPTIBILITY.T, dilute
+    dense = (1 / inverse_enhancement(jnp.asarray(rs_chi), params) - chi) / chi_error
+    return jnp.concatenate([dense, (spin_stiffness(rs_alpha, params) - alpha) / alpha_error])
 
 
 def fit_spin_stiffness(
@@ -153,20 +159,24 @@ def fit_spin_stiffness(
 ) -> FitResult:
     """Fit α1, β3 and β4 of α_c to published susceptibilities and energies (Sec. S1).
 
-    A, β1 and β2 follow from the high-density limit, and stay fixed. `start` is `StiffnessParams`
-    or those three numbers, by default PW92's. `fixed` and `options` are as in `fit_g_plus`.
+    A, β1 and β2 follow from the high-density limit, and stay fixed.
 
-    >>> print(f"{akck.fit_spin_stiffness().chi2:.5f}")
-    6.53659
+    Args:
+        start: `StiffnessParams` or those three numbers; by default PW92's.
+        fixed: The names of further parameters to hold.
+        **options: They go to `least_squares`.
+
+    Returns:
+        The result, whose `params` are `StiffnessParams`.
+
+    Examples:
+        >>> print(f"{akck.fit_spin_stiffness().chi2:.5f}")
+        6.53659
     """
-    rs_chi, chi, chi_error = figures.SUSCEPTIBILITY.T
-    rs_alpha, alpha, alpha_error = stiffness_from_energies()
-
-    def residuals(params: StiffnessParams) -> Array:
-        dense = (1 / inverse_enhancement(jnp.asarray(rs_chi), params) - chi) / chi_error
-        return jnp.concatenate([dense, (spin_stiffness(rs_alpha, params) - alpha) / alpha_error])
-
-    fixed = as_names(fixed)
-    start = _start(start, STIFFNESS_REVISED, fixed)
-    result = least_squares(residuals, start, fixed=["A", "beta1", "beta2", *fixed], **options)
-    return dataclasses.replace(result, sources=figures.SOURCES)
+    fixed, objective = (
+        as_names(fixed),
+        functools.partial(_stiffness_residuals, stiffness_from_energies()),
+    )
+    start = _start(start, STIFFNESS_REVISED, fixed, options.get("bounds"))
+    result = least_squares(objective, start, fixed=["A", "beta1", "beta2", *fixed], **options)
+    return dataclasses.replace(result, sources=figures.SOURCES, _objective=objective)

@@ -1,0 +1,152 @@
+"""The fit of any kernel to any mix of G, correlation energies, S(q) and g(r)."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from akck_jax.data.table import QMCData
+from akck_jax.fitting import targets
+from akck_jax.fitting.covariance import Deferred
+from akck_jax.fitting.driver import least_squares
+from akck_jax.fitting.result import FitResult
+from akck_jax.gas import reduced_wavevector
+from akck_jax.kernels.argument import takes_kernel
+from akck_jax.kernels.builtin import KernelLike, find_record, resolve
+from akck_jax.kernels.function import name_of
+from akck_jax.kernels.records import CHANNELS
+from akck_jax.numerics.arrays import ArrayLike, choose, floats
+from akck_jax.response.acfdt import correlation_energy
+from akck_jax.response.grids import GridLike
+from akck_jax.response.structure import pair_distribution, structure_factor
+
+
+@takes_kernel("kernel")
+def static_g(q: ArrayLike, rs: ArrayLike, kernel: KernelLike, channel: str = "charge") -> Array:
+    """G at zero frequency."""
+    q, rs = floats(q, rs)
+    return resolve(kernel, channel).g(reduced_wavevector(q, rs), rs)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Objective:
+    """The residuals of all sets. With no model, the parameters are themselves a kernel."""
+
+    model: Callable[..., Any] | None
+    sets: Sequence[targets.Target]
+
+    def __call__(self, params: Any) -> Array:
+        kernel = functools.partial(self.model, params) if self.model is not None else params
+        return jnp.concatenate([target.residuals(kernel) for target in self.sets])
+
+
+def _point_sets(data: Any, floor: Any, channel: str) -> list[targets.Target]:
+    if data is None:
+        if np.any(floor):
+            raise ValueError("error_floor is added to the errors of G, but there are no data")
+        return []
+    several = isinstance(data, list | tuple)
+    tables = data if several else [data]
+    if np.ndim(floor) and np.shape(floor) != (len(tables),):
+        raise ValueError("error_floor must be one number, or one for each set of data")
+    G = functools.partial(static_g, channel=channel)
+    return [
+        targets.points(f"data[{i}]" if several else "data", G, table, own, channel)
+        for i, (table, own) in enumerate(zip(tables, np.resize(floor, len(tables)), strict=True))
+    ]
+
+
+def _by_scatter(result: FitResult) -> FitResult:
+    """The covariance times χ²/dof. What is zero or infinite stays so."""
+
+    def scaled() -> np.ndarray:
+        matrix, factor = result.covariance, result.chi2 / result.dof if result.dof > 0 else np.nan
+        finite = np.isfinite(matrix) & (matrix != 0)
+        return np.where(finite, np.where(finite, matrix, 0) * factor, matrix)
+
+    held = vars(result)["covariance"]
+    matrix = (
+        Deferred(held.size, held.compute and scaled) if isinstance(held, Deferred) else scaled()
+    )
+    return dataclasses.replace(result, covariance=matrix, scaled=True)
+
+
+def fit_kernel(
+    model: Callable[..., Any] | str,
+    start: Any,
+    data: QMCData | Sequence[QMCData] | None = None,
+    energies: Sequence[Any] | None = None,
+    structure: Sequence[Any] | None = None,
+    *,
+    pairs: Sequence[Any] | None = None,
+    channel: str = "charge",
+    error_floor: float | Sequence[float] = 0.0,
+    grid: GridLike = "default",
+    **options: Any,
+) -> FitResult:
+    """Fit a model of G to any mix of static points, correlation energies, S(q) and g(r).
+
+    A step that makes the gas unstable is rejected. The start must be stable.
+
+    Args:
+        model: `model(params, q, rs)`, perhaps with a last argument `u` or `omega`, which gives G
+            for scalars. Or the name of a built-in kernel with parameters: "akck" or "causal".
+        start: The parameters to start from: any pytree.
+        data: Points of the static G; or a list of such sets.
+        energies: `(rs, eps_c, error)`, in bohr and hartree.
+        structure: `(q, rs, S, error)`, with q in 1/bohr.
+        pairs: `(r, rs, g, error)`, with r in bohr.
+        channel: "charge" for G+. With "spin", the model is G−, and S is the spin's.
+        error_floor: It is added in quadrature to the errors of G; or a list, with one for each set.
+        grid: That of `correlation_energy`.
+        **options: `fixed`, `bounds`, `optimizer`, `max_steps`, `tolerance`, as in `least_squares`.
+
+    Returns:
+        The result, with `chi2_by_set`, and a `kernel` for any other function.
+
+    Examples:
+        >>> def hubbard(a, q, rs):
+        ...     return a * q**2 / (q**2 + akck.fermi_wavevector(rs) ** 2)
+        >>> fit = akck.fit_kernel(hubbard, 0.5, energies=(2, akck.eps_c(2), 1e-4))
+        >>> print(f"{akck.correlation_energy(2, fit.kernel):.6f}")
+        -0.044760
+    """
+    choose(CHANNELS, channel, "channel")
+    if isinstance(model, str) and find_record(model, channel) != find_record(start, channel):
+        raise ValueError(f"{type(start).__name__} are not the parameters of the kernel {model!r}")
+    if channel == "spin" and (energies is not None or pairs is not None):
+        raise ValueError("correlation energies and g(r) come from G+ alone, and cannot fit G−")
+    observables: dict[str, tuple[Callable[..., Array], Any]] = {
+        "energies": (functools.partial(correlation_energy, grid=grid), energies),
+        "structure": (functools.partial(structure_factor, channel=channel), structure),
+        "pairs": (pair_distribution, pairs),
+    }
+    sets = _point_sets(data, error_floor, channel)
+    sets += [targets.observable(n, f, c) for n, (f, c) in observables.items() if c is not None]
+    if not sets:
+        raise ValueError("there is nothing to fit: give data, energies, structure or pairs")
+    bare = [target.name for target in sets if target.error is None]
+    if bare and len(sets) > 1:
+        raise ValueError(f"with no errors, {bare[0]} cannot be weighed against the other sets")
+
+    function = None if isinstance(model, str) else model
+    objective = _Objective(function, sets)
+    result = least_squares(objective, start, **options)
+    floor = np.asarray(error_floor, float).tolist()
+    result = dataclasses.replace(
+        result,
+        covariance=vars(result)["covariance"],  # which may not have been computed
+        sources=sum((target.sources for target in sets), ()),
+        sets={target.name: len(target.value) for target in sets},
+        targets=targets.columns_of(sets),
+        error_floor=tuple(floor) if isinstance(floor, list) else floor,
+        correlated=any(target.whitening is not None for target in sets),
+        own_model=None if function is None else name_of(function),
+        _model=function,
+        _objective=objective,
+    )
+    return _by_scatter(result) if bare else result
