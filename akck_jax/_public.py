@@ -1,12 +1,17 @@
 """Every public name. Each is kept for good."""
 
+from akck_jax.data.dmc import dmc_data, dmc_pair_distribution, dmc_structure_factor
 from akck_jax.data.published import paper_data
 from akck_jax.data.reader import read_qmc
 from akck_jax.data.table import QMCData
+from akck_jax.embedding.apply import apply_kernel
+from akck_jax.embedding.matrix import kernel_matrix
+from akck_jax.embedding.operator import KernelOperator, kernel_operator
 from akck_jax.fitting.bootstrap import Bootstrap, bootstrap
 from akck_jax.fitting.driver import least_squares
+from akck_jax.fitting.kernel_fit import fit_kernel
 from akck_jax.fitting.levenberg_marquardt import levenberg_marquardt
-from akck_jax.fitting.objectives import fit_g_minus, fit_g_plus, fit_spin_stiffness
+from akck_jax.fitting.named import fit_g_minus, fit_g_plus, fit_spin_stiffness
 from akck_jax.fitting.result import FitResult
 from akck_jax.fitting.storage import load_bootstrap, load_fit, save_fit
 from akck_jax.gas import density, fermi_wavevector, plasma_frequency, wigner_seitz_radius
@@ -18,28 +23,30 @@ from akck_jax.kernels.akck import (
     GPlusParams,
     g_minus,
     g_plus,
-    smooth_step,
 )
-from akck_jax.kernels.catalogue import f_xc
+from akck_jax.kernels.causal import CAUSAL, CausalParams, g_plus_causal
 from akck_jax.kernels.corradini import g_plus_corradini
 from akck_jax.kernels.limits import a_minus, a_plus, b_minus, b_plus, c_limit
 from akck_jax.kernels.richardson_ashcroft import g_minus_ra, g_plus_ra, ra_parts
 from akck_jax.kernels.rmcp07 import g_plus_rmcp07
+from akck_jax.kernels.step import smooth_step
+from akck_jax.kernels.xc import f_xc
 from akck_jax.lda.energy import (
     eps_c,
     eps_c_pw_rpa,
     eps_x,
     f_alda,
     on_top_pair_distribution,
-    xc_energy_density,
 )
 from akck_jax.lda.expansions import stiffness_constant, stiffness_expansion
+from akck_jax.lda.spin_densities import xc_energy_density
 from akck_jax.lda.stiffness import (
     STIFFNESS_REVISED,
     StiffnessParams,
     spin_stiffness,
     susceptibility_enhancement,
 )
+from akck_jax.numerics.compilation import warn_of_wide_vectors
 from akck_jax.response.acfdt import correlation_energy, correlation_energy_error
 from akck_jax.response.dyson import (
     density_response,
@@ -51,21 +58,26 @@ from akck_jax.response.dyson import (
     spin_response,
 )
 from akck_jax.response.grids import Grid
-from akck_jax.response.inhomogeneous import apply_kernel, kernel_matrix
 from akck_jax.response.lindhard import lindhard, lindhard_imag
+from akck_jax.response.plasmon import plasmon_frequency, plasmon_width
 from akck_jax.response.stability import critical_rs, critical_wavevector
-from akck_jax.response.structure import plasmon_frequency, structure_factor
+from akck_jax.response.structure import pair_distribution, structure_factor
+
+warn_of_wide_vectors()
 
 __all__ = [
+    "CAUSAL",
     "G_MINUS",
     "G_MINUS_REVISED",
     "G_PLUS",
     "STIFFNESS_REVISED",
     "Bootstrap",
+    "CausalParams",
     "FitResult",
     "GMinusParams",
     "GPlusParams",
     "Grid",
+    "KernelOperator",
     "QMCData",
     "StiffnessParams",
     "a_minus",
@@ -82,6 +94,9 @@ __all__ = [
     "density",
     "density_response",
     "dielectric_function",
+    "dmc_data",
+    "dmc_pair_distribution",
+    "dmc_structure_factor",
     "dynamic_structure_factor",
     "eps_c",
     "eps_c_pw_rpa",
@@ -91,15 +106,18 @@ __all__ = [
     "fermi_wavevector",
     "fit_g_minus",
     "fit_g_plus",
+    "fit_kernel",
     "fit_spin_stiffness",
     "g_from_response",
     "g_minus",
     "g_minus_ra",
     "g_plus",
+    "g_plus_causal",
     "g_plus_corradini",
     "g_plus_ra",
     "g_plus_rmcp07",
     "kernel_matrix",
+    "kernel_operator",
     "kukkonen_overhauser",
     "least_squares",
     "levenberg_marquardt",
@@ -109,9 +127,11 @@ __all__ = [
     "load_fit",
     "loss_function",
     "on_top_pair_distribution",
+    "pair_distribution",
     "paper_data",
     "plasma_frequency",
     "plasmon_frequency",
+    "plasmon_width",
     "ra_parts",
     "read_qmc",
     "save_fit",

@@ -10,7 +10,7 @@ from support import KF_RS, ROOT, close, synthetic
 
 import akck_jax as akck
 from akck_jax.cli import main, output, parser
-from akck_jax.kernels.catalogue import CHARGE
+from akck_jax.data.header import UNITS
 from akck_jax.response.grids import GRIDS
 
 
@@ -43,8 +43,8 @@ def test_help_has_examples_and_needs_no_jax():
     assert (done.returncode, "akck fit stiffness" in done.stdout) == (0, True)
 
 
-def test_the_parser_knows_every_kernel_and_grid():
-    assert (list(CHARGE), list(GRIDS)) == (parser.KERNELS, parser.GRIDS)
+def test_the_parser_knows_every_unit_and_grid():
+    assert (set(UNITS["q"]), list(GRIDS)) == (set(parser.Q_UNITS), parser.GRIDS)
 
 
 def test_table(run, monkeypatch):
@@ -87,12 +87,17 @@ def test_energy_prints_the_stable_rows_and_names_the_wave(run):
         ("energy --rs 2 --kernel lda", "invalid choice"),
         ("table --rs 2 --points 10000001", "limit of 10,000,000"),
         ("table --rs 2 --q-min 5", "less than --q-max"),
-        ("table --rs 2 --params none.json", "none.json: No such file"),
         ("table --rs 2 --kernel rpa --params fit.json", "leaves out"),
-        (f"energy --rs 2 --params {ROOT}/tests/saved/version-1.json", "takes one fit of G+"),
         ("spectrum --rs 2 --points 5000", "past the limit"),
         ("spectrum --rs 2 --kernel ra", "'ra' is known only at imaginary frequency"),
-        ("fit g-plus none.csv", "none.csv: No such file"),
+        ("spectrum --rs 2 --kernel gki --eta 0.5", "keep --eta below"),
+        ("table --rs 2 --kernel ra --omega 1", "known only at imaginary frequency"),
+        ("fit g-minus --data dmc", "of G+ alone"),
+        ("fit g-plus --data dmc --rs 2 3", "the DMC data are at rs = 2, 5"),
+        ("fit g-plus --data dmc --bounds a9=0:", "cannot bound 'a9'"),
+        ("fit g-plus --data dmc --bounds a2=1", "write a bound as"),
+        ("fit g-plus --data dmc --bounds a2=1: --fix a2", "fixed outside its bounds"),
+        ("fit stiffness --energies 2", "takes no --energies"),
         ("fit stiffness --fix a1", "cannot fix 'a1'"),
         ("fit stiffness --fix beta3=x", "not a number"),
         ("fit stiffness --out nowhere/fit.json", "folder that exists"),
@@ -102,9 +107,48 @@ def test_energy_prints_the_stable_rows_and_names_the_wave(run):
 )
 def test_a_mistake_gets_one_line(run, line, cause):
     status, text, message = run(line)
-    assert status != 0
-    assert (text, message.count("\n")) == ("", 1)
+    assert (status, text, message.count("\n")) == (2, "", 1)
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("table --rs 2 --params none.json", "none.json: No such file"),
+        (f"energy --rs 2 --params {ROOT}/tests/saved/version-1.json", "takes one fit of G+"),
+        ("fit --rs 2 g-plus none.csv", "none.csv: No such file"),
+    ],
+)
+def test_a_bad_file_has_another_status(run, line, cause):
+    status, text, message = run(line)
+    assert (status, text, message.count("\n")) == (1, "", 1)
+    assert cause in message
+
+
+def test_real_frequency(run):
+    t = columns(run("table --rs 4 --kernel causal --omega 0.2 --points 5 --format csv")[1])
+    close(t["g_plus"] + 1j * t["g_plus_imag"], akck.g_plus_causal(t["q"], 4, 0.2), 1e-13)
+    close(t["f_xc_imag"], akck.f_xc(t["q"], 4, "causal", omega=0.2).imag, 1e-13)
+
+
+@pytest.mark.slow
+def test_the_spectrum_of_a_dynamic_kernel(run):
+    t = columns(run("spectrum --rs 4 --kernel rmcp07 --points 3 --eta 0.01 --format csv")[1])
+    loss = akck.loss_function(t["q_over_kf"] * KF_RS / 4, 4, t["omega"] + 0.01j, "rmcp07")
+    close(t["loss"], loss, 1e-10)
+    assert run("spectrum --rs 4 --kernel causal --points 20 --plot loss.png")[0] == 0
+
+
+@pytest.mark.slow
+def test_a_fit_of_the_packaged_points_records_its_options(run):
+    status, text, _ = run(
+        "fit g-plus --data dmc --rs 2 5 --fix a2 --error-floor 0.02 --bounds a3=:2 a4=0.5:2"
+        " --energies 2 5:-0.028:0.001 --plot fit.png --out fit.json"
+    )
+    assert (status, "On a bound, which the errors ignore: a3" in text) == (0, True)
+    fit = akck.load_fit("fit.json")
+    assert (fit.sets, fit.error_floor, fit.params.a3) == ({"data": 40, "energies": 2}, 0.02, 2)
+    close(fit.targets["energies"]["eps_c"], [akck.eps_c(2), -0.028], 1e-15)
 
 
 def write_points(data):

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from akck_jax.cli.parser import build
+from akck_jax.cli.values import UsageError
 
 
 def _reason(error: Exception) -> str:
@@ -39,5 +40,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except (ValueError, OSError, ImportError) as error:
         print(f"akck {args.command}: {_reason(error)}", file=sys.stderr)
-        return 1
+        return 2 if isinstance(error, UsageError) else 1
     return 0

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from akck_jax.cli.options import charge_kernels, why_undefined
+from akck_jax.cli.options import kernels, why_undefined
 from akck_jax.cli.output import Column, write
 from akck_jax.lda.energy import eps_c
 from akck_jax.response.acfdt import correlation_energy, correlation_energy_error
@@ -21,7 +21,7 @@ COLUMNS = [
 def run(args: argparse.Namespace) -> None:
     rs = np.array(args.rs)
     pw92, tables, faults = np.asarray(eps_c(rs)), [], []
-    for name, kernel in charge_kernels(args.params, args.kernel).items():
+    for name, kernel in kernels(args.params, args.kernel)["charge"].items():
         energy = np.asarray(correlation_energy(rs, kernel, args.grid))
         columns = [rs, np.full(len(rs), name), energy, pw92, 100 * (1 - energy / pw92)]
         if args.error:

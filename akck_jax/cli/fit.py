@@ -1,9 +1,7 @@
 """`akck fit`."""
 
 import argparse
-import functools
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +9,55 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from akck_jax.cli.options import check_picture
+from akck_jax.cli.values import UsageError
 from akck_jax.data import stiffness
+from akck_jax.data.dmc import dmc_data
 from akck_jax.data.published import paper_data
 from akck_jax.data.reader import read_qmc
 from akck_jax.data.table import QMCData
 from akck_jax.data.text import number
 from akck_jax.fitting.bootstrap import Bootstrap, bootstrap
-from akck_jax.fitting.objectives import default_start, fit_g_minus, fit_g_plus, fit_spin_stiffness
-from akck_jax.fitting.result import FitResult, caveat, headline, leaf_names
+from akck_jax.fitting.causal import fit_causal
+from akck_jax.fitting.named import default_start, fit_g_minus, fit_g_plus, fit_spin_stiffness
+from akck_jax.fitting.parameters import leaf_names, within
+from akck_jax.fitting.result import FitResult, caveat, headline, remarks
 from akck_jax.fitting.storage import save_fit
 from akck_jax.kernels.akck import G_MINUS, G_MINUS_REVISED, G_PLUS
+from akck_jax.kernels.causal import CAUSAL
+from akck_jax.lda.energy import eps_c
 from akck_jax.lda.stiffness import STIFFNESS_REVISED
+
+_FOR_ANY_G = {"files", "data", "rs", "q_unit", "unweighted", "error_floor"}
+_FOR_ANY_FIT = {"fix", "bounds", "bootstrap", "plot"}
+OPTIONS = {
+    "g-plus": {*_FOR_ANY_G, *_FOR_ANY_FIT, "energies"},
+    "g-minus": {*_FOR_ANY_G, *_FOR_ANY_FIT, "stiffness"},
+    "stiffness": _FOR_ANY_FIT,
+    "causal": set(),
+}
+"""What each model takes, beside --out."""
+
+
+def _check(args: argparse.Namespace) -> None:
+    for option in sorted(set().union(*OPTIONS.values()) - OPTIONS[args.model]):
+        if getattr(args, option):
+            flag = "files" if option == "files" else f"--{option.replace('_', '-')}"
+            raise UsageError(f"the fit {args.model} takes no {flag}")
+    if args.files and args.data:
+        raise UsageError("give files or --data, and not both")
+    if not args.files and (args.q_unit or args.unweighted or (args.rs and not args.data)):
+        raise UsageError("--rs, --q-unit and --unweighted describe your files, and none was given")
+    if args.files and len(args.rs or ()) > 1:
+        raise UsageError("with files, --rs is one number")
+    if args.data == "dmc" and args.model != "g-plus":
+        raise UsageError("the DMC data are of G+ alone")
+    if args.unweighted and args.energies and not args.error_floor:
+        raise UsageError("without errors the points cannot be weighed against --energies")
+    check_picture(args.plot)
+    for output in filter(None, [args.out, args.plot]):
+        if output.resolve() in map(Path.resolve, args.files):
+            raise UsageError(f"{output} is one of the data files, and would be overwritten")
 
 
 def _held(words: list[str], published: Any) -> dict[str, float]:
@@ -30,33 +66,56 @@ def _held(words: list[str], published: Any) -> dict[str, float]:
     for word in filter(None, ",".join(words).split(",")):
         name, given, value = word.partition("=")
         if name not in known:
-            raise ValueError(f"cannot fix {name!r}: the parameters are {', '.join(known)}")
+            raise UsageError(f"cannot fix {name!r}: the parameters are {', '.join(known)}")
         chosen = number(value) if given else getattr(published, name)
         if chosen is None or not math.isfinite(chosen):
-            raise ValueError(f"cannot fix {name} at {value!r}, which is not a number")
+            raise UsageError(f"cannot fix {name} at {value!r}, which is not a number")
         held[name] = chosen
     return held
 
 
-def _choose(args: argparse.Namespace) -> tuple[Callable[..., FitResult], Any, QMCData | None]:
-    """The fit, its published parameters, and its table of G if it has one."""
-    if args.stiffness and args.model != "g-minus":
-        raise ValueError("--stiffness applies to g-minus alone")
-    if args.model == "stiffness" and args.files:
-        raise ValueError("the stiffness is fitted to published figures, and takes no files")
-    if (args.rs or args.q_unit) and not args.files:
-        raise ValueError("--rs and --q-unit describe your own files, and none was given")
-    if args.model == "stiffness":
-        return fit_spin_stiffness, STIFFNESS_REVISED, None
+def _points(args: argparse.Namespace) -> QMCData:
     channel = "charge" if args.model == "g-plus" else "spin"
     if args.files:
-        data = read_qmc(*args.files, rs=args.rs, q_unit=args.q_unit, channel=channel)
-    else:
-        data = paper_data(channel)
+        rs = args.rs[0] if args.rs else None
+        return read_qmc(
+            *args.files, rs=rs, q_unit=args.q_unit, channel=channel, unweighted=args.unweighted
+        )
+    if args.data != "dmc" and args.rs:
+        raise UsageError("--rs picks densities of --data dmc; the paper's are fitted together")
+    try:
+        return dmc_data(args.rs) if args.data == "dmc" else paper_data(channel)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+
+def _energies(targets: list[tuple[float, ...]]) -> Any:
+    """The columns of `--energies`, with PW92's value to 1 % where only rs is given."""
+    rows = [row if row[1:] else (row[0], e := float(eps_c(row[0])), -e / 100) for row in targets]
+    return tuple(np.transpose(rows)) if rows else None
+
+
+def _fitted(args: argparse.Namespace) -> tuple[FitResult, Any, QMCData | None]:
+    """The fit, the parameters to compare it with, and its table of G if it has one."""
+    if args.model == "causal":
+        return fit_causal(), CAUSAL, None
+    minus = G_MINUS_REVISED if args.stiffness == "revised" else G_MINUS
+    published = {"g-plus": G_PLUS, "g-minus": minus, "stiffness": STIFFNESS_REVISED}[args.model]
+    held, bounds = _held(args.fix, published), dict(args.bounds)
+    start = default_start(published, held).replace(**held)
+    try:
+        start, wanted = within(start, bounds), start
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    if moved := [name for name in held if getattr(start, name) != getattr(wanted, name)]:
+        raise UsageError(f"{moved[0]} is fixed outside its bounds")
+    options: dict[str, Any] = {"start": start, "fixed": list(held), "bounds": bounds}
+    if args.model == "stiffness":
+        return fit_spin_stiffness(**options), published, None
+    data, options["error_floor"] = _points(args), args.error_floor or 0.0
     if args.model == "g-plus":
-        return functools.partial(fit_g_plus, data), G_PLUS, data
-    published = G_MINUS_REVISED if args.stiffness == "revised" else G_MINUS
-    return functools.partial(fit_g_minus, data, stiffness=args.stiffness), published, data
+        return fit_g_plus(data, energies=_energies(args.energies), **options), published, data
+    return fit_g_minus(data, stiffness=args.stiffness, **options), published, data
 
 
 def _print_parameters(result: FitResult, published: Any, spread: Bootstrap | None) -> None:
@@ -64,7 +123,8 @@ def _print_parameters(result: FitResult, published: Any, spread: Bootstrap | Non
     if spread:
         half_range = jax.tree.map(lambda low, high: (high - low) / 2, *spread.interval())
         errors |= {"bootstrap std": spread.std, "16-84 % half": half_range}
-    print(f"\n{'':8}{'fitted':>16}{''.join(f'{title:>15}' for title in errors)}{'published':>16}")
+    last = "shipped" if published is CAUSAL else "published"
+    print(f"\n{'':8}{'fitted':>16}{''.join(f'{title:>15}' for title in errors)}{last:>16}")
     for name in result.names:
         cells = [
             "fixed" if name in result.fixed else f"{getattr(e, name):.2g}" for e in errors.values()
@@ -81,24 +141,15 @@ def _print_worst(result: FitResult, data: QMCData | None) -> None:
     ends = np.cumsum([source.points for source in result.sources])
     rs = data.rs if data else np.r_[stiffness.SUSCEPTIBILITY[:, 0], stiffness.TOTAL_ENERGY[:, 0]]
     print("\nWorst residuals, (model - data)/error:")
-    for i in np.argsort(-np.abs(result.residuals))[:5]:
+    for i in np.argsort(-np.abs(result.residuals[: len(rs)]))[:5]:
         source = result.sources[np.searchsorted(ends, i, "right")]
         x = f", q/kF = {data.q_over_kf[i]:.4g}" if data else ""
         print(f"{result.residuals[i]:+8.2f}  {source.name}, rs = {rs[i]:g}{x}")
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.plot:
-        from akck_jax.cli.pictures import draw_fit
-        from akck_jax.paper.style import check_format
-
-        check_format(args.plot)
-    for output in filter(None, [args.out, args.plot]):
-        if output.resolve() in map(Path.resolve, args.files):
-            raise ValueError(f"{output} is one of the data files, and would be overwritten")
-    fit, published, data = _choose(args)
-    held = _held(args.fix, published)
-    result = fit(start=default_start(published, held).replace(**held), fixed=list(held))
+    _check(args)
+    result, published, data = _fitted(args)
     spread = None
     if args.bootstrap and result.converged and not result.undetermined:
         with tqdm(total=args.bootstrap, desc="bootstrap", disable=None, leave=False) as bar:
@@ -112,7 +163,10 @@ def run(args: argparse.Namespace) -> None:
             f"the fit failed ({result.status}), so nothing is saved: check the data, or use --fix"
         )
     _print_parameters(result, published, spread)
-    _print_worst(result, data)
+    for remark in remarks(result):
+        print(f"\n{remark}")
+    if args.model != "causal":
+        _print_worst(result, data)
     if result.undetermined:
         print(f"\n{caveat(result)} The option is --fix.")
         if args.bootstrap:
@@ -120,4 +174,6 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         save_fit(result, args.out, spread)
     if args.plot:
+        from akck_jax.cli.pictures import draw_fit
+
         draw_fit(args.plot, result, published, data, spread)

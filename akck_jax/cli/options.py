@@ -5,43 +5,69 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from akck_jax.cli.values import UsageError
 from akck_jax.fitting.result import caveat
 from akck_jax.fitting.storage import load_fit
-from akck_jax.kernels.akck import GMinusParams, GPlusParams, LFFParams
-from akck_jax.kernels.catalogue import KernelLike
+from akck_jax.kernels.builtin import SYMBOL, KernelLike, build, default_params
+from akck_jax.kernels.kernel import real_axis_refusal
+from akck_jax.kernels.records import RECORDS, Domain
 from akck_jax.response.stability import critical_rs
 
 
-def saved_params(
-    paths: Sequence[Path], names: Sequence[str], kinds: Sequence[type] = (GPlusParams,)
-) -> dict[type, LFFParams]:
-    """The parameters of `--params`, by their type, which must be among `kinds`."""
-    if paths and "akck" not in names:
-        raise ValueError("--params holds parameters of the kernel akck, which --kernel leaves out")
-    found: dict[type, LFFParams] = {}
+def kernels(
+    paths: Sequence[Path], names: Sequence[str], channels: Sequence[str] = ("charge",)
+) -> dict[str, dict[str, KernelLike]]:
+    """By channel and name, each kernel that exists; with the parameters of `--params`, if any."""
+    defaults = {
+        (channel, name): default_params(RECORDS[name], channel)
+        for name in names
+        for channel in channels
+        if channel in RECORDS[name].forms
+    }
+    kinds = {type(p): f"{SYMBOL[c]} of {name}" for (c, name), p in defaults.items() if p}
+    if paths and not kinds:
+        raise UsageError("--params holds parameters of a kernel that --kernel leaves out")
+    saved = {}
     for path in paths:
         result = load_fit(path)
         kind = type(result.params)
-        if kind not in kinds or kind in found:
-            wanted = "one fit of G+" + (" and one of G-" if GMinusParams in kinds else "")
+        if kind not in kinds or kind in saved:
+            wanted = " and ".join(f"one fit of {what}" for what in kinds.values())
             raise ValueError(f"{path} holds {kind.__name__}, but this command takes {wanted}")
+        if result.own_model:
+            raise ValueError(f"{path} holds the parameters of your model {result.own_model!r}")
         if not result.converged:
             raise ValueError(f"{path} holds a fit that failed ({result.status})")
         if result.undetermined:
             print(f"warning: {path}: {caveat(result)}", file=sys.stderr)
-        found[kind] = result.params
+        saved[kind] = result.params
+    found: dict[str, dict[str, KernelLike]] = {channel: {} for channel in channels}
+    for (channel, name), params in defaults.items():
+        own = saved.get(type(params))
+        found[channel][name] = build(RECORDS[name], channel, own) if own else name
     return found
 
 
-def charge_kernels(paths: Sequence[Path], names: Sequence[str]) -> dict[str, KernelLike]:
-    """Each named kernel, with a saved fit of G+ in the place of "akck"."""
-    saved = saved_params(paths, names)
-    return {name: saved.get(GPlusParams, name) if name == "akck" else name for name in names}
+def require_real_axis(name: str) -> Domain:
+    if (domain := RECORDS[name].domain) is Domain.IMAGINARY:
+        raise UsageError(real_axis_refusal(name))
+    return domain
+
+
+def check_picture(path: Path | None) -> None:
+    """Before the work: that matplotlib is there, and knows the format."""
+    if path:
+        from akck_jax.paper.style import check_format
+
+        try:
+            check_format(path)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
 
 
 def wavevector_range(args: argparse.Namespace, points: int) -> tuple[float, float, int]:
     if points > 1 and args.q_min >= args.q_max:
-        raise ValueError(f"--q-min ({args.q_min:g}) must be less than --q-max ({args.q_max:g})")
+        raise UsageError(f"--q-min ({args.q_min:g}) must be less than --q-max ({args.q_max:g})")
     return args.q_min, args.q_max, points
 
 

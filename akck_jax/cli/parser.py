@@ -1,51 +1,39 @@
 """The options of the command. Nothing here imports JAX, so that `--help` is instant."""
 
 import argparse
-import math
-from collections.abc import Callable
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from akck_jax import __version__
+from akck_jax.cli import values
+from akck_jax.kernels.records import CHANNELS
 
-MAX_ROWS = 10_000_000
-KERNELS = ["akck", "rpa", "alda", "corradini", "ra", "ra_static", "rmcp07"]
+KERNELS = list(CHANNELS["charge"])
+Q_UNITS = ["kF", "2kF", "1/bohr", "1/rs", "1/angstrom"]
 GRIDS = ["coarse", "default", "fine", "paper"]
 
 
+def _with_densities_joined(words: Sequence[str]) -> list[str]:
+    """`--rs 2 5` as one value. An option of several values would swallow a file after `--rs 2`."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-2:-1] == ["--rs"] and re.fullmatch(r"\d+\.?\d*", word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self.prog.endswith(" fit"):
+            args = _with_densities_joined(args)
+        return super().parse_known_args(args, namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
-
-
-def _number(kind: type, low: float, high: float, what: str) -> Callable[[str], Any]:
-    def parse(word: str) -> Any:
-        try:
-            value = kind(word)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise argparse.ArgumentTypeError(f"{what}, not {word!r}")
-        return value
-
-    return parse
-
-
-_rs = _number(float, 1e-8, 1e8, "rs must be a positive number of bohr, from 1e-8 to 1e8")
-_size = _number(float, 0, 1e12, "expected a number from 0 to 1e12")
-_count = _number(int, 1, MAX_ROWS, f"expected a whole number from 1 to the limit of {MAX_ROWS:,}")
-_resamples = _number(int, 2, 1_000_000, "expected a whole number from 2 to the limit of 1,000,000")
-_seed = _number(int, 0, 2**32 - 1, "expected a whole number from 0 to 2^32 - 1")
-
-
-def _output(word: str) -> Path:
-    """Checked now, rather than after the work."""
-    path = Path(word)
-    if path.is_dir() or not path.parent.is_dir():
-        raise argparse.ArgumentTypeError(
-            f"cannot write {word}: name a file in a folder that exists"
-        )
-    return path
 
 
 def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
@@ -62,7 +50,7 @@ def _evaluation(parser: argparse.ArgumentParser, several: bool = False) -> None:
     """The options of every command that evaluates a kernel."""
     many: dict[str, Any] = {"nargs": "+"} if several else {}
     add = parser.add_argument
-    add("--rs", type=_rs, required=True, help="Wigner-Seitz radius, in bohr", **many)
+    add("--rs", type=values.rs, required=True, help="Wigner-Seitz radius, in bohr", **many)
     add(
         "--kernel",
         choices=KERNELS,
@@ -78,7 +66,7 @@ def _evaluation(parser: argparse.ArgumentParser, several: bool = False) -> None:
         action="extend",
         default=[],
         metavar="FILE",
-        help="saved fits, to take the place of the published parameters of akck",
+        help="saved fits, to take the place of the parameters of akck or causal",
     )
     add(
         "--format",
@@ -90,16 +78,79 @@ def _evaluation(parser: argparse.ArgumentParser, several: bool = False) -> None:
 
 def _wavevectors(parser: argparse.ArgumentParser, q_max: float, points: int | None) -> None:
     add = parser.add_argument
-    add("--q-min", type=_size, default=0.0, metavar="X", help="first q/kF (default: 0)")
-    add("--q-max", type=_size, default=q_max, metavar="X", help=f"last q/kF (default: {q_max:g})")
+    add("--q-min", type=values.size, default=0.0, metavar="X", help="first q/kF (default: 0)")
+    add(
+        "--q-max",
+        type=values.size,
+        default=q_max,
+        metavar="X",
+        help=f"last q/kF (default: {q_max:g})",
+    )
     default = points or "31, or 400 in a picture"
     add(
         "--points",
-        type=_count,
+        type=values.count,
         default=points,
         metavar="N",
         help=f"values of q (default: {default})",
     )
+
+
+def _fit(commands: Any) -> None:
+    fit = _command(
+        commands,
+        "fit",
+        "refit G+, G-, the spin stiffness or the causal kernel",
+        "stiffness",
+        "g-plus --bootstrap 1000 --plot fit.png --out fit.json",
+        "g-plus G_rs5.txt --fix a1 a2",
+        "g-plus --data dmc --rs 2 5 30 --error-floor 0.02 --bounds a2=0: --energies 1 2 5",
+    )
+    add = fit.add_argument
+    add("model", choices=["g-plus", "g-minus", "stiffness", "causal"])
+    add(
+        "files",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="FILE",
+        help="q, G or chi, and error (default: the paper's data)",
+    )
+    add("--data", choices=["paper", "dmc"], help="dmc: G+ from the package, with no download")
+    add(
+        "--rs",
+        type=values.densities,
+        help="of files that do not state it; or with --data, the densities to fit",
+    )
+    add("--q-unit", choices=Q_UNITS, help="if the header does not say (default: kF)")
+    add("--unweighted", action="store_true", help="read no errors, and weigh all points alike")
+    add("--error-floor", type=values.size, metavar="E", help="added to G's errors in quadrature")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    add(
+        "--energies",
+        type=values.energy,
+        metavar="RS[:EPS_C:ERROR]",
+        help="correlation energies to fit too, in hartree (default: PW92's, to 1%%)",
+        **several,
+    )
+    add(
+        "--bounds",
+        type=values.bound,
+        metavar="NAME=LOW:HIGH",
+        help="an end may be empty",
+        **several,
+    )
+    add("--stiffness", choices=["pw92", "pz81", "revised"], help="for g-minus (default: pw92)")
+    add(
+        "--fix",
+        metavar="NAME[=VALUE]",
+        help="hold parameters, by default at their published values",
+        **several,
+    )
+    add("--bootstrap", type=values.resamples, metavar="N", help="errors from N resamples")
+    add("--seed", type=values.seed, default=0, help="of the bootstrap (default: 0)")
+    add("--plot", type=values.output, metavar="FILE", help="draw the fit and its residuals")
+    add("--out", type=values.output, metavar="FILE", help="save the fit as JSON")
 
 
 def build() -> argparse.ArgumentParser:
@@ -120,12 +171,13 @@ def build() -> argparse.ArgumentParser:
         "print G+, G- and f_xc against q/kF",
         "--rs 2",
         "--rs 4 --kernel ra --u 0.5 --q-max 6 --points 601 --format csv",
+        "--rs 4 --kernel causal --omega 0.2",
     )
     _evaluation(table)
     _wavevectors(table, 4.0, 41)
-    table.add_argument(
-        "--u", type=_size, default=0.0, help="imaginary frequency, in hartree (default: 0)"
-    )
+    add = table.add_mutually_exclusive_group().add_argument
+    add("--u", type=values.size, default=0.0, help="imaginary frequency, in hartree (default: 0)")
+    add("--omega", type=values.size, metavar="W", help="real frequency; adds imaginary parts")
 
     energy = _command(
         commands,
@@ -140,39 +192,7 @@ def build() -> argparse.ArgumentParser:
     )
     energy.add_argument("--error", action="store_true", help="add an estimate of the grid's error")
 
-    fit = _command(
-        commands,
-        "fit",
-        "refit G+, G- or the spin stiffness",
-        "stiffness",
-        "g-plus --bootstrap 1000 --plot fit.png --out fit.json",
-        "g-plus G_rs5.txt --fix a1 a2",
-    )
-    add = fit.add_argument
-    add("model", choices=["g-plus", "g-minus", "stiffness"])
-    add(
-        "files",
-        type=Path,
-        nargs="*",
-        default=[],
-        metavar="FILE",
-        help="q, G and error (default: the paper's data)",
-    )
-    add("--rs", type=_rs, help="for files with no rs column (default: from the name)")
-    add("--q-unit", choices=["kF", "1/bohr"], help="if the header does not say (default: kF)")
-    add("--stiffness", choices=["pw92", "pz81", "revised"], help="for g-minus (default: pw92)")
-    add(
-        "--fix",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME[=VALUE]",
-        help="hold parameters, by default at their published values",
-    )
-    add("--bootstrap", type=_resamples, metavar="N", help="errors from N resamples")
-    add("--seed", type=_seed, default=0, help="of the bootstrap (default: 0)")
-    add("--plot", type=_output, metavar="FILE", help="draw the fit and its residuals")
-    add("--out", type=_output, metavar="FILE", help="save the fit as JSON")
+    _fit(commands)
 
     spectrum = _command(
         commands,
@@ -187,13 +207,28 @@ def build() -> argparse.ArgumentParser:
     add("--quantity", choices=["loss", "s"], default="loss", help="(default: loss)")
     add(
         "--omega-max",
-        type=_size,
+        type=values.size,
         metavar="W",
         help="in hartree (default: past the plasmon and 2 kF^2)",
     )
-    add("--omega-points", type=_count, metavar="N", help="(default: as many as of q, 31 at least)")
-    add("--eta", type=_size, help="broadening, in hartree (default: 2%% of the plasma frequency)")
-    add("--plot", type=_output, metavar="FILE", help="draw a picture instead of the table")
+    add(
+        "--omega-points",
+        type=values.count,
+        metavar="N",
+        help="(default: as many as of q, 31 at least)",
+    )
+    add(
+        "--eta",
+        type=values.size,
+        help="broadening, in hartree (default: 2%% of the plasma frequency)",
+    )
+    add("--plot", type=values.output, metavar="FILE", help="draw a picture instead of the table")
+
+    _command(commands, "kernels", "list the built-in kernels", "")
+    compare = _command(
+        commands, "compare", "judge every kernel by the packaged QMC data", "--plot kernels.png"
+    )
+    compare.add_argument("--plot", type=values.output, metavar="FILE", help="draw them too")
 
     paper = _command(commands, "paper", "recompute the paper's tables and figures", "--out report")
     paper.add_argument(

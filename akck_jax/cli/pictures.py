@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from akck_jax.data import stiffness
 from akck_jax.data.table import QMCData
 from akck_jax.fitting.bootstrap import Bootstrap
-from akck_jax.fitting.objectives import stiffness_from_energies
+from akck_jax.fitting.named import stiffness_from_energies
 from akck_jax.fitting.result import FitResult
 from akck_jax.gas import KF_RS
 from akck_jax.kernels.akck import GPlusParams, g_minus, g_plus
@@ -59,9 +59,8 @@ def draw_fit(
             i = i[:: len(i) // _MOST_POINTS + 1]
             _curves(left, x, lambda p, rs=rs: G(x * KF_RS / rs, rs, p), *fits, colour)
             dots = {"color": colour, "marker": marker, "ms": 4, "ls": ""}
-            left.errorbar(
-                data.q_over_kf[i], data.g[i], data.error[i], lw=1, label=f"$r_s$ = {rs:g}", **dots
-            )
+            bars = None if data.error is None else data.error[i]
+            left.errorbar(data.q_over_kf[i], data.g[i], bars, lw=1, label=f"$r_s$ = {rs:g}", **dots)
             right.plot(data.q_over_kf[i], result.residuals[i], **dots)
         left.set(xlabel=style.X, ylabel=f"$G_{symbol}$")
         if len(shown) < len(densities):

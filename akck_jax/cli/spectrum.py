@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from akck_jax.cli.options import charge_kernels, wavevector_range, why_undefined
+from akck_jax.cli.options import (
+    check_picture,
+    kernels,
+    require_real_axis,
+    wavevector_range,
+    why_undefined,
+)
 from akck_jax.cli.output import Column, chunks, linspace_at, write
-from akck_jax.cli.parser import MAX_ROWS
+from akck_jax.cli.values import MAX_ROWS, UsageError
 from akck_jax.gas import fermi_wavevector, plasma_frequency
+from akck_jax.kernels.kernel import BROADENING
+from akck_jax.kernels.records import Domain
 from akck_jax.response.dyson import dynamic_structure_factor, loss_function
+from akck_jax.response.plasmon import plasmon_frequency
 from akck_jax.response.stability import critical_rs
-from akck_jax.response.structure import plasmon_frequency
 
 MAX_PIXELS = 4_000_000
 QUANTITIES = {
@@ -27,14 +35,15 @@ QUANTITIES = {
 
 def run(args: argparse.Namespace) -> None:
     function, column, label = QUANTITIES[args.quantity]
-    kernel = charge_kernels(args.params, [args.kernel])[args.kernel]
+    kernel = kernels(args.params, [args.kernel])["charge"][args.kernel]
     n_q = args.points or (400 if args.plot else 31)
     n_omega = args.omega_points or max(n_q, 31)
     limit = MAX_PIXELS if args.plot else MAX_ROWS
     if n_q * n_omega > limit:
-        raise ValueError(f"{n_q:,} by {n_omega:,} points is past the limit of {limit:,}")
+        raise UsageError(f"{n_q:,} by {n_omega:,} points is past the limit of {limit:,}")
     if args.plot and (min(n_q, n_omega) < 2 or args.omega_max == 0):
-        raise ValueError("a picture needs a range of q and of omega, with two points or more each")
+        raise UsageError("a picture needs a range of q and of omega, with two points or more each")
+    check_picture(args.plot)
     if args.plot:
         from akck_jax.cli.pictures import draw_spectrum
 
@@ -50,7 +59,9 @@ def run(args: argparse.Namespace) -> None:
         )
         return [x, omega, function(x * kF, args.rs, omega + 1j * eta, kernel)]
 
-    compute(np.arange(1))  # refuses a kernel that has no real axis, before the search below
+    if require_real_axis(args.kernel) is Domain.AXES and eta > BROADENING * omega_p:
+        most = f"{BROADENING * omega_p:.3g}"
+        raise UsageError(f"{args.kernel} exists only near the real axis: keep --eta below {most}")
     if not critical_rs(kernel, rs_max=max(args.rs, 1)) > args.rs:
         raise ValueError(why_undefined(args.kernel, kernel, [args.rs]))
     pieces = chunks(n_q * n_omega, compute)

@@ -7,27 +7,32 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from akck_jax.cli.options import saved_params, wavevector_range
+from akck_jax.cli.options import kernels, require_real_axis, wavevector_range
 from akck_jax.cli.output import Column, chunks, linspace_at, write
 from akck_jax.gas import fermi_wavevector, reduced_frequency
-from akck_jax.kernels.akck import GMinusParams, GPlusParams
-from akck_jax.kernels.catalogue import SPIN, f_xc, resolve
+from akck_jax.kernels.builtin import resolve
+from akck_jax.kernels.xc import f_xc
+
+FACTORS = {"charge": Column("g_plus", "G+"), "spin": Column("g_minus", "G-")}
 
 
 def run(args: argparse.Namespace) -> None:
-    saved = saved_params(args.params, [args.kernel], (GPlusParams, GMinusParams))
-    plus = resolve(saved.get(GPlusParams, args.kernel))
-    factors = {Column("g_plus", "G+"): plus}
-    if args.kernel in SPIN:
-        factors[Column("g_minus", "G-")] = resolve(saved.get(GMinusParams, args.kernel), "spin")
-    grid = wavevector_range(args, args.points)
+    found = kernels(args.params, [args.kernel], list(FACTORS))
+    factors = {c: resolve(found[c][args.kernel], c) for c in FACTORS if found[c]}
+    grid, real_axis = wavevector_range(args, args.points), args.omega is not None
+    if real_axis:
+        require_real_axis(args.kernel)
+    frequency = {"omega": args.omega} if real_axis else {"u": args.u}
 
     @jax.jit
     def compute(x: Any) -> list[Array]:
-        rs = jnp.asarray(args.rs)
-        q, w = x * fermi_wavevector(rs), reduced_frequency(jnp.asarray(args.u), rs)
-        return [x, q, *(G.g(x, rs, w) for G in factors.values()), f_xc(q, rs, plus, args.u)]
+        rs, u = jnp.asarray(args.rs), jnp.asarray(-1j * args.omega if real_axis else args.u)
+        q, w = x * fermi_wavevector(rs), reduced_frequency(u, rs)
+        values = [G.g(x, rs, w) for G in factors.values()]
+        values.append(f_xc(q, rs, factors["charge"], **frequency))
+        return [x, q, *(v.real for v in values), *(v.imag for v in values if real_axis)]
 
-    columns = [Column("q_over_kf", "q/kF", ".6g"), Column("q", "q (1/bohr)"), *factors]
-    columns.append(Column("f_xc", "f_xc (Ha bohr^3)"))
+    columns = [*map(FACTORS.__getitem__, factors), Column("f_xc", "f_xc (Ha bohr^3)")]
+    columns += [Column(f"{c.key}_imag", f"Im {c.heading}") for c in columns if real_axis]
+    columns[:0] = Column("q_over_kf", "q/kF", ".6g"), Column("q", "q (1/bohr)")
     write(args.format, columns, chunks(args.points, lambda i: compute(linspace_at(i, *grid))))

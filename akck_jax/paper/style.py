@@ -29,11 +29,12 @@ POINTS: dict[str, dict[str, Any]] = {
 }
 
 
-def panels(count: int, **options: Any) -> tuple[Figure, list[Any]]:
-    """A figure with a row of axes."""
-    figure = Figure(figsize=(9.6 if count > 1 else 6.8, 4.8), layout="constrained")
+def panels(count: int, rows: int = 1, **options: Any) -> tuple[Figure, list[Any]]:
+    """A figure with rows of axes."""
+    size = 9.6 if count > 1 else 6.8, 4.8 if rows == 1 else 3.7 * rows
+    figure = Figure(figsize=size, layout="constrained")
     with rc_context({"font.size": 12}):
-        axes = list(figure.subplots(1, count, squeeze=False, subplot_kw=options)[0])
+        axes = list(figure.subplots(rows, count, squeeze=False, subplot_kw=options).flat)
     for ax in axes:
         ax.tick_params(labelsize=11)
     return figure, axes

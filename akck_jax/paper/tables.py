@@ -9,8 +9,9 @@ import numpy as np
 
 from akck_jax.data import stiffness
 from akck_jax.fitting.bootstrap import bootstrap
-from akck_jax.fitting.objectives import fit_g_minus, fit_g_plus, fit_spin_stiffness
-from akck_jax.fitting.result import FitResult, flatten
+from akck_jax.fitting.named import fit_g_minus, fit_g_plus, fit_spin_stiffness
+from akck_jax.fitting.parameters import flatten
+from akck_jax.fitting.result import FitResult
 from akck_jax.kernels.akck import G_MINUS, G_MINUS_REVISED, G_PLUS
 from akck_jax.lda.energy import eps_c_pw_rpa
 from akck_jax.lda.expansions import stiffness_expansion
