@@ -2,15 +2,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 8
+NOTEBOOKS ?= $(filter-out %-gpaw.ipynb,$(wildcard notebooks/*.ipynb))
 
-.PHONY: run test lint notebooks bench
+.PHONY: run test test-all lint notebooks docs bench
 
 run: $(VENV)/.plot
 	$(BIN)/akck table --rs 2 --points 9
 	$(BIN)/akck energy --rs 2 --kernel akck rpa
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8
+	$(PYTEST) -m "not slow" --ignore tests/test_gpaw.py
+
+test-all: $(VENV)/.dev
+	XLA_FLAGS= $(PYTEST) $(OPTIONS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,12 +23,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 notebooks: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(NOTEBOOKS)
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
-# .plot and .dev record which extra is installed.
+# .plot, .dev, .docs and .gpaw record which extra is installed.
 $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"

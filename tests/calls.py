@@ -44,12 +44,14 @@ OF_Q_AND_RS = [
     "f_xc",
     "structure_factor",
     "plasmon_frequency",
+    "pair_distribution",
 ]
 WITH_FREQUENCY = [
     "ra_parts",
     "g_plus_ra",
     "g_minus_ra",
     "g_plus_rmcp07",
+    "g_plus_causal",
     "lindhard_imag",
     "lindhard",
     "density_response",
@@ -64,6 +66,7 @@ ELEMENTWISE = {
     **{name: lambda q, rs, name=name: getattr(akck, name)(rs) for name in OF_RS},
     **{name: getattr(akck, name) for name in OF_Q_AND_RS},
     **{name: lambda q, rs, name=name: getattr(akck, name)(q, rs, 0.25) for name in WITH_FREQUENCY},
+    "plasmon_width": lambda q, rs: akck.plasmon_width(q, rs, "rmcp07"),
     "eps_x": lambda q, rs: akck.eps_x(rs, q),
     "eps_c": lambda q, rs: akck.eps_c(rs, q),
     "xc_energy_density": lambda q, rs: akck.xc_energy_density(q, akck.density(rs)),
@@ -78,9 +81,15 @@ CALLS = ELEMENTWISE | {
     ),
     "apply_kernel": lambda q, rs: akck.apply_kernel(profile(rs), profile(rs), cell(q)),
     "kernel_matrix": lambda q, rs: akck.kernel_matrix(
-        [q, q, q], np.eye(3, dtype=int), profile(rs), cell(q)
+        [q, q, q], [[0, 0, 0], [1, 0, 0], [-1, 0, 0]], profile(rs), cell(q)
+    ),
+    "kernel_operator": lambda q, rs: akck.kernel_operator(profile(rs), cell(q), rank=24)(
+        profile(rs)
     ),
 }
+
+
+DIFFERENTIABLE = [name for name in CALLS if name != "correlation_energy_error"]
 
 
 def as_one_number(name):

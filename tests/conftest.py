@@ -9,6 +9,7 @@ QUICK = "--xla_backend_optimization_level=0"
 if jax.__version_info__ < (0, 11):  # its older code generator takes a quarter of the time
     QUICK += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 os.environ.setdefault("XLA_FLAGS", QUICK)
+collect_ignore = ["test_batches.py" if os.environ["XLA_FLAGS"] else "test_defaults.py"]
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000)  # tracing makes many objects, and few cycles
 

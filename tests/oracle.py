@@ -14,8 +14,9 @@ def numbers(text):
 
 def at(f, *columns):
     """f at each row of the columns, as doubles."""
-    rows = zip(*(c.tolist() for c in np.broadcast_arrays(*columns)), strict=True)
-    values = np.array([complex(f(*map(mp.mpmathify, row))) for row in rows])
+    columns = np.broadcast_arrays(*columns)
+    rows = zip(*(c.ravel().tolist() for c in columns), strict=True)
+    values = np.reshape([complex(f(*map(mp.mpmathify, row))) for row in rows], columns[0].shape)
     return values if values.imag.any() else values.real
 
 
@@ -175,3 +176,31 @@ def lindhard(q, rs, omega):
 
     z, nu = q / (2 * kf(rs)), omega / (q * kf(rs))
     return kf(rs) / pi**2 * (psi(nu - z) - psi(nu + z)) / (2 * z)
+
+
+def viscosity(rs):
+    lam = mp.sqrt(pi * kf(rs))
+    m = lam * mp.sqrt(2 + lam**2)
+    S3 = -(5 - (lam + 7 / lam) * mp.atan(lam) + 2 / m * mp.atan(m)) / (45 * pi)
+    return 2 * (2 / (3 * pi**2)) ** THIRD * rs**2 * S3
+
+
+def causal(x, rs, w, p):
+    """G at x = q/kF and w = −iω/kF²."""
+    (A, B, C), k = limits(rs), kf(rs)
+    s1, s2, s3 = (rs / (rs + r) for r in (p.r1, p.r2, p.r3))
+    H, y = step(x**4 / 16, p.beta, p.gamma), (x / p.x0) ** 4
+    G0 = x**2 * (A + p.b * x**2 + p.alpha * (1 - s1) * x**4) * H
+    G0 += (C * x**2 * (1 - 2 * p.d * s2 * y / (1 + y**2)) + B) * (1 - H)
+    a = mpf(3) / 20 - pi / (5 * k) * (2 * eps_c(rs) + rs * mp.diff(eps_c, rs))
+    y = a * x**2 / (2 * THIRD * (1 - on_top(rs)))
+    z = mp.sqrt(1 + y)
+    m = p.i0 + p.i1 * (1 - s1) / z**2 + p.i2 * s1 * z + s1**4 * (p.i3 * z + p.i4 + p.i5 / z)
+    G8 = a * x**2 / mp.sqrt(1 + m * y + y**2) - 3 * C * x**2
+    K, gap, c = 23 * mp.sqrt(2) / (60 * k), A - a + 3 * C, mp.exp(p.c0 + p.c1 * s3)
+    bottom = (K / gap) ** (4 * THIRD)
+    square = bottom + c * x**2 + x**4 / 4
+    rate = 3 * pi / 4 * viscosity(rs) * k * bottom / gap
+    rate += p.k * c * x**2 / (mp.exp(p.h0 + p.h1 * s3) + x**2)
+    cut = (square * (G0 - G8) / (K * x**2)) ** 2
+    return G8 + (G0 - G8) / (1 + w * (rate + w) / (square * mp.sqrt(1 + w / cut)))

@@ -4,18 +4,35 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 
 import akck_jax as akck
+from akck_jax.kernels.records import CHANNELS
 
 ROOT = Path(__file__).parent.parent
 KF_RS = (9 * np.pi / 4) ** (1 / 3)
-KERNELS = ["akck", "rpa", "alda", "corradini", "ra", "ra_static", "rmcp07"]
+KERNELS, SPIN_KERNELS = (list(CHANNELS[channel]) for channel in ("charge", "spin"))
 
 
 def reference(name, kernel=None):
     path = ROOT / "tests" / "reference" / f"{name}.csv"
     table = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
     return table if kernel is None else table[table["kernel"] == kernel]
+
+
+def tabulated(name):
+    """The kernels that a reference table has rows for."""
+    return [kernel for kernel in KERNELS if len(reference(name, kernel))]
+
+
+def mostly_slow(cases, *quick):
+    """The cases, of which `make test` runs only these few."""
+    return [c if c in quick else pytest.param(c, marks=pytest.mark.slow) for c in cases]
+
+
+def agree(ours, expected, tolerance):
+    """To a share of the largest value."""
+    close(ours, expected, atol=tolerance * np.abs(expected).max())
 
 
 def log_uniform(seed, n, *ranges):

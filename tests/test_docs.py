@@ -11,7 +11,7 @@ import shlex
 import jax
 import numpy as np
 import pytest
-from support import ROOT, close
+from support import ROOT, agree, central_difference, close, mostly_slow
 
 import akck_jax as akck
 from akck_jax.cli import parser
@@ -29,10 +29,13 @@ def as_a_user(tmp_path, monkeypatch):
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+    entries = re.findall(r"^::: (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return entries + [
+        re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
+    ]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", mostly_slow(PAGES, PAGES[0]), ids=lambda page: page.name)
 def test_page(page):
     """Python blocks run in order, and a comment after `print` is what it prints."""
     text = page.read_text(encoding="utf-8")
@@ -50,6 +53,7 @@ def test_page(page):
         assert not anchor or anchor in anchors(page.parent / link), anchor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [n for n in akck.__all__ if ">>>" in inspect.getdoc(getattr(akck, n))]
 )
@@ -67,12 +71,27 @@ def test_notebooks_are_small_and_hold_pictures_but_no_paths(path):
     assert not re.search(r'"stderr"|site-packages|[" ]/(tmp|home|root|Users)/', text)
 
 
-def test_the_tddft_model_converges_to_the_uniform_gas():
-    cells = json.loads((ROOT / "notebooks" / "3-tddft.ipynb").read_text(encoding="utf-8"))["cells"]
+def model_of(notebook):
+    """The names that the cells tagged "model" define."""
+    cells = json.loads((ROOT / "notebooks" / notebook).read_text(encoding="utf-8"))["cells"]
     model = {"akck": akck, "jax": jax, "jnp": jax.numpy, "np": np}
     for cell in cells:
         if "model" in cell["metadata"].get("tags", []):
             exec("".join(cell["source"]), model)
+    return model
+
+
+@pytest.mark.slow
+def test_the_slab_in_real_time_agrees_with_dysons_equation():
+    model = model_of("5-slab.ipynb")
+    agree(model["by_propagation"](model["op"]), model["by_dyson"]("akck"), 2e-4)
+    misfit = jax.jit(model["misfit"])
+    close(jax.grad(misfit)(0.8), central_difference(misfit, 0.8, 1e-3), 1e-3)
+
+
+@pytest.mark.slow
+def test_the_tddft_model_converges_to_the_uniform_gas():
+    model = model_of("3-tddft.ipynb")
     uniform = np.asarray(akck.loss_function(model["Q"], model["RS"], model["OMEGA"]))
     coarse, fine = (jax.jit(lambda n=n: model["loss"](0.0, "akck", n))() for n in (100, 1600))
     close(fine, uniform, 5e-5)

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import optimize
-from support import KERNELS, KF_RS, central_difference, close, log_uniform, reference
+from support import KF_RS, central_difference, close, log_uniform, reference, tabulated
 
 import akck_jax as akck
 
@@ -20,7 +20,7 @@ def energies(rs, kernel="akck", grid="default", f=akck.correlation_energy):
     return np.asarray(f(np.resize(np.asarray(rs, float), 16), kernel, grid))[: len(rs)]
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", tabulated("correlation_energy"))
 def test_reference_table(kernel):
     t = reference("correlation_energy", kernel)
     if kernel.startswith("ra"):

@@ -1,10 +1,11 @@
 import functools
+import re
 
 import jax
 import numpy as np
 import pytest
 from calls import CALLS
-from support import KERNELS, KF_RS, close, log_uniform, reference
+from support import KF_RS, close, log_uniform, reference, tabulated
 
 import akck_jax as akck
 
@@ -30,7 +31,10 @@ def test_stays_float32_and_lowers_for_cuda(name):
     assert {out.dtype.name for out in exported.out_avals} <= {"float32", "complex64"}
     program = exported.mlir_module()
     assert "custom_call" not in program  # as a host callback would be
-    assert "dot_general" not in program  # which a GPU would round to TF32
+    products = re.findall(
+        "stablehlo.dot_general.*", program
+    )  # which a GPU would otherwise round to TF32
+    assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
     assert "xf64>" not in program  # under x64, Python numbers are float64 scalars until used
 
 
@@ -43,7 +47,7 @@ def test_local_field_factors(x64):
         with jax.enable_x64(x64):
             result, slopes = with_gradient(G, q, rs)
         assert result.dtype == np.float32
-        close(result, expected, 1e-5)
+        close(result, expected, 2e-6)
         assert np.isfinite(slopes).all()
 
 
@@ -51,12 +55,20 @@ def test_lindhard():
     rs, x, nu = log_uniform(1, 4000, (1e-2, 20), (1e-8, 1e8), (1e-4, 1e4))
     point = single(x * KF_RS / rs, rs, nu * (x + x**2 / 2) * (KF_RS / rs) ** 2)
     result, slopes = with_gradient(akck.lindhard_imag, *point)
-    close(result, akck.lindhard_imag(*double(*point)), 1e-4)
+    close(result, akck.lindhard_imag(*double(*point)), 4e-6)
     assert np.isfinite(slopes).all()
     close(akck.lindhard(*point), akck.lindhard(*double(*point)), 1e-4)
+    assert (
+        np.median(
+            np.abs(
+                np.asarray(akck.lindhard(*point)) / np.asarray(akck.lindhard(*double(*point))) - 1
+            )
+        )
+        < 2e-7
+    )
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", tabulated("correlation_energy"))
 def test_correlation_energy(kernel):
     t = reference("correlation_energy", kernel)
     t = t[
@@ -64,10 +76,14 @@ def test_correlation_energy(kernel):
         & (t["rs"] >= (0.5 if "ra" in kernel[:2] else 0))
     ]
     with jax.enable_x64(False):  # the ALDA's energy passes through zero near rs = 12
-        close(akck.correlation_energy(t["rs"], kernel), t["eps_c"], 1e-5)
+        close(
+            akck.correlation_energy(t["rs"], kernel),
+            t["eps_c"],
+            1e-5 if kernel.startswith("ra") else 2e-6 if kernel in ("alda", "rmcp07") else 6e-7,
+        )
 
 
-@pytest.mark.parametrize("kernel", ["akck", "ra", "rmcp07"])
+@pytest.mark.parametrize("kernel", ["akck", "ra", "rmcp07", "causal"])
 def test_gradient_of_the_energy_is_finite(kernel):
     with jax.enable_x64(False):
         slope = jax.jit(jax.grad(lambda rs: akck.correlation_energy(rs, kernel).sum()))

@@ -100,7 +100,7 @@ def test_a_bound_frequency_is_static():
     [
         ("lda", ValueError, "unknown kernel 'lda': choose from akck, rpa"),
         (lambda q, rs, w: q, TypeError, "name the frequency u"),
-        (lambda q, rs, omega=0: q, TypeError, "name the frequency u"),
+        (lambda q, rs, freq=0: q, TypeError, "name the frequency u"),
         (lambda q, rs: jnp.stack([q, rs]), TypeError, "one real number"),
         (akck.G_MINUS, TypeError, "GPlusParams"),
         (3.0, TypeError, "a name, a parameter set or a function"),

@@ -6,12 +6,14 @@ import sys
 from support import ROOT
 
 import akck_jax as akck
+from akck_jax.cli import kernels
 
 LAYERS = [
-    {"numerics", "quadrature", "__init__"},
+    {"numerics", "__init__"},
     {"gas", "lda"},
     {"kernels"},
     {"response"},
+    {"embedding", "gpaw"},
     {"data", "fitting"},
     {"cli", "paper", "_public", "__main__"},
 ]
@@ -38,7 +40,7 @@ from jax._src import xla_bridge
 before = dict(jax.config.values)
 from akck_jax import *
 assert dict(jax.config.values) == before and not xla_bridge.backends_are_initialized()
-assert not {"optax", "pooch", "tqdm", "matplotlib"} & set(sys.modules)
+assert not {"optax", "pooch", "tqdm", "matplotlib", "gpaw"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert not list(tmp_path.iterdir())
@@ -48,4 +50,18 @@ def test_every_public_name_is_documented():
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     for name in akck.__all__:
         assert inspect.getdoc(getattr(akck, name)), name
-        assert f"`{name}(" in reference or f"`{name}`" in reference, name
+        assert f"::: akck_jax.{name}\n" in reference, name
+        if name.islower():
+            text = inspect.getdoc(getattr(akck, name))
+            for argument in inspect.signature(getattr(akck, name)).parameters:
+                assert f"{argument}: " in text or f"`{argument}`" in text, (name, argument)
+
+
+def test_the_manual_lists_the_kernels_of_the_records():
+    assert kernels.table() in (ROOT / "docs" / "kernels.md").read_text(encoding="utf-8")
+
+
+def test_the_adapter_says_when_gpaw_is_missing():
+    code = "import sys; sys.modules['gpaw'] = None; import akck_jax.gpaw"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "needs GPAW: install the extra `gpaw`" in done.stderr

@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from AKCK_LFF import fitted_LFF, ra_lff
-from support import KERNELS, KF_RS, close, log_uniform, reference, to_second_order
+from support import KERNELS, KF_RS, SPIN_KERNELS, close, log_uniform, reference, to_second_order
 
 import akck_jax as akck
 
@@ -123,7 +123,15 @@ def test_f_xc_to_second_order_at_zero_and_huge_q(kernel):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_f_xc_at_zero_is_the_alda(kernel):
-    close(akck.f_xc(0, 3, kernel), 0 if kernel == "rpa" else float(oracle.f_alda(mp.mpf(3))), 1e-13)
+    others = {"rpa": 0, "ralda": -np.pi * (3 / KF_RS) ** 2}
+    close(akck.f_xc(0, 3, kernel), others.get(kernel, float(oracle.f_alda(mp.mpf(3)))), 1e-13)
+
+
+@pytest.mark.parametrize("kernel", SPIN_KERNELS)
+def test_the_spin_kernel_at_zero_is_the_stiffness(kernel):
+    alpha = (oracle.alpha_revised if "revised" in kernel else oracle.alpha_c)(mp.mpf(3))
+    exact = float((alpha - oracle.kf(3) / (3 * mp.pi)) / oracle.density(3))
+    close(akck.f_xc(0, 3, kernel, channel="spin"), 0 if kernel == "rpa" else exact, 1e-12)
 
 
 def test_parameters_are_immutable_and_cannot_be_mismatched():

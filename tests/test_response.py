@@ -59,9 +59,7 @@ def test_dynamic_kernels_are_refused_on_the_real_axis(call):
 
 
 def test_a_traced_frequency_off_the_imaginary_axis_is_nan():
-    chi = jax.jit(lambda omega: akck.density_response(1, 2, omega, "rmcp07"))(
-        np.array([1j, 1 + 1j])
-    )
+    chi = jax.jit(lambda omega: akck.density_response(1, 2, omega, "ra"))(np.array([1j, 1 + 1j]))
     assert np.isnan(chi).tolist() == [False, True]
 
 

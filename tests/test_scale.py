@@ -9,10 +9,13 @@ import sys
 import jax
 import numpy as np
 import pytest
+from calls import DIFFERENTIABLE, as_one_number
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 from support import ROOT, close
 
 import akck_jax as akck
+
+pytestmark = pytest.mark.slow
 
 
 def megabytes(f, *shapes):
@@ -20,7 +23,7 @@ def megabytes(f, *shapes):
     return jax.jit(f).lower(*arguments).compile().memory_analysis().temp_size_in_bytes / 1e6
 
 
-@pytest.mark.parametrize("kernel", ["akck", "ra"])
+@pytest.mark.parametrize("kernel", ["akck", "ra", "causal"])
 @pytest.mark.parametrize(
     "f",
     [akck.correlation_energy, lambda rs, kernel: akck.structure_factor(1 / rs, rs, kernel)],
@@ -36,12 +39,21 @@ def test_memory_of_the_operator():
     assert megabytes(akck.apply_kernel, (64, 64, 64), (64, 64, 64), (3, 3)) < 100
 
 
+def hubbard(q, rs):
+    return 0.5 * q**2 / (q**2 + akck.fermi_wavevector(rs) ** 2)
+
+
 INPUTS = np.linspace(0.1, 3, 8), np.linspace(1, 9, 8)
 SHARDED = {
     "g_plus": akck.g_plus,
     "g_minus, one rs": lambda q, rs: akck.g_minus(q, 2.0),
     "f_xc of a function": lambda q, rs: akck.f_xc(q, rs, lambda q, rs: q**2 / rs),
     "f_xc of a function, one rs": lambda q, rs: akck.f_xc(q, 2.0, lambda q, rs: q**2 / rs),
+    "f_xc of a function with a jit in it": lambda q, rs: akck.f_xc(q, rs, hubbard),
+    "causal": lambda q, rs: akck.g_plus_causal(q, rs, 0.3),
+    "causal energy": lambda q, rs: akck.correlation_energy(rs, "causal", "coarse"),
+    "pair_distribution": akck.pair_distribution,
+    "slope of g_plus": jax.grad(lambda q, rs: akck.g_plus(q, rs).sum(), 1),
     "lindhard_imag": lambda q, rs: akck.lindhard_imag(q, rs, 0.3),
     "lindhard": lambda q, rs: akck.lindhard(q, rs, 0.3),
     "energy": lambda q, rs: akck.correlation_energy(rs),
@@ -67,6 +79,53 @@ def test_sharded_inputs_give_sharded_outputs(name, axis_type):
     result = program(*sharded)
     assert result.sharding.is_equivalent_to(sharding, 1)
     close(result, unsharded(name), 1e-12)
+
+
+@pytest.mark.parametrize("name", DIFFERENTIABLE)
+def test_under_shard_map(name):
+    """With one argument that varies between the devices, and one that does not."""
+    mesh, q = jax.make_mesh((2,), ("batch",), (AxisType.Auto,)), np.array([0.5, 0.45])
+    f, split = as_one_number(name), PartitionSpec("batch")
+
+    def both(q):
+        rs = jax.numpy.asarray(2.0, float)
+        return (f(q[0], rs) + f(rs / 4, 4 * q[0]))[None]
+
+    spread = jax.jit(jax.shard_map(both, mesh=mesh, in_specs=split, out_specs=split))(q)
+    close(spread, np.concatenate([jax.jit(both)(part) for part in np.split(q, 2)]), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda kernel: akck.f_xc(0.0, 2.0, kernel),
+        lambda kernel: akck.correlation_energy(2.0, kernel, "coarse"),
+        lambda kernel: akck.apply_kernel(
+            *[np.full((4, 1, 1), 0.01)] * 2, np.eye(3), kernel, order=2
+        ).sum(),
+    ],
+)
+def test_a_sweep_over_a_kernels_parameter_under_shard_map(call):
+    mesh, split = jax.make_mesh((2,), ("batch",)), PartitionSpec("batch")
+    a = jax.device_put(np.array([0.9, 1.1]), NamedSharding(mesh, split))
+    for kind in (
+        lambda a: akck.G_PLUS.replace(a0=a / 100),
+        lambda a: lambda q, rs: a * hubbard(q, rs),
+    ):
+        f = jax.value_and_grad(lambda a, kind=kind: call(kind(a)))
+        spread = jax.shard_map(
+            lambda a, f=f: jax.numpy.stack(f(a[0]))[None], mesh=mesh, out_specs=split
+        )
+        close(jax.jit(spread)(a), [f(0.9), f(1.1)], 1e-10)
+
+
+def test_a_direct_call_on_sharded_input_compiles_once(compilations):
+    mesh = jax.make_mesh((4,), ("batch",))
+    rs = jax.device_put(INPUTS[1], NamedSharding(mesh, PartitionSpec("batch")))
+    first, count = akck.f_xc(1.0, rs, hubbard), len(compilations)
+    akck.f_xc(1.0, rs, hubbard)
+    assert len(compilations) == count
+    close(first, akck.f_xc(1.0, INPUTS[1], hubbard), 1e-14)
 
 
 # JAX's CPU collectives listen on the host's own address, and have no public option for another.

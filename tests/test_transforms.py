@@ -3,8 +3,8 @@
 import jax
 import numpy as np
 import pytest
-from calls import CALLS, ELEMENTWISE, as_one_number
-from support import close
+from calls import CALLS, DIFFERENTIABLE, ELEMENTWISE, as_one_number
+from support import close, mostly_slow
 
 import akck_jax as akck
 
@@ -12,6 +12,10 @@ ON_THE_HOST = [
     "stiffness_constant",
     "read_qmc",
     "paper_data",
+    "dmc_data",
+    "dmc_structure_factor",
+    "dmc_pair_distribution",
+    "fit_kernel",
     "least_squares",
     "levenberg_marquardt",
     "fit_g_plus",
@@ -28,7 +32,7 @@ def test_no_function_is_left_out():
     assert {name for name in akck.__all__ if name.islower()} == {*CALLS, *ON_THE_HOST}
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if name != "correlation_energy_error"])
+@pytest.mark.parametrize("name", mostly_slow(DIFFERENTIABLE, "g_plus", "f_xc", "lindhard"))
 def test_jit_vmap_grad_and_jacfwd(name):
     f, h = as_one_number(name), 1e-4
     steps, stencil = h * np.array([0, 1, -1, 2, -2]), np.array([0, 8, -8, -1, 1]) / (12 * h)

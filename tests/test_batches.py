@@ -1,0 +1,71 @@
+"""Direct calls, calls under `jit` and NumPy, from one element to thousands, as XLA's defaults
+compile them. When the other tests run with less optimisation, test_defaults.py starts these."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from AKCK_LFF.fitted_LFF import g_minus_new, g_plus_new
+from support import KF_RS, close
+
+import akck_jax as akck
+
+SLOW = pytest.mark.slow
+SIZES = [1, 256, 5000, *(pytest.param(n, marks=SLOW) for n in (3, 16, 17, 1000, 4096, 70001))]
+
+
+def points(size, dtype):
+    rng = np.random.default_rng(size)
+    rs = rng.uniform(1, 10, size)
+    return (rng.uniform(0.1, 4, size) * KF_RS / rs).astype(dtype), rs.astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("size", SIZES)
+def test_the_formulas_that_use_wide_vectors(size, dtype):
+    q, rs = points(size, dtype)
+    for G, peer, tolerance in (akck.g_plus, g_plus_new, 2e-6), (akck.g_minus, g_minus_new, 1e-9):
+        direct = G(q, rs)
+        close(direct, jax.jit(G)(q, rs), 30 * np.finfo(dtype).eps)
+        rounding = 3e-6 if dtype == np.float32 else 0
+        close(direct, peer(q.astype(float), rs.astype(float)), tolerance + rounding)
+        if size >= 4096:
+            close(G(q, rs[0]), peer(q.astype(float), float(rs[0])), tolerance + rounding)
+
+
+def elementary(xp):
+    def G(q, rs):
+        wavy = xp.sin(q) ** 2 + xp.tanh(q * rs) + xp.log1p(q) + xp.exp(-rs) + xp.arcsinh(q)
+        return xp.arctan(q**2) / 2 + xp.arctan2(q**2, rs) * wavy / 50
+
+    return G
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("size", SIZES)
+def test_a_kernel_of_elementary_functions(size, dtype):
+    q, rs = points(size, dtype)
+    expected = -4 * np.pi * elementary(np)(q.astype(float), rs.astype(float)) / q.astype(float) ** 2
+    for f in akck.f_xc, jax.jit(akck.f_xc, static_argnums=2):
+        close(f(q, rs, elementary(jnp)), expected, 20 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_lindhard(size):
+    q, rs = points(size, float)
+    z, U = q * rs / KF_RS / 2, 0.7
+    log = np.log((U**2 + (z + 1) ** 2) / (U**2 + (z - 1) ** 2))
+    angles = np.arctan((1 + z) / U) + np.arctan((1 - z) / U)
+    expected = KF_RS / rs / (2 * np.pi**2) * ((z**2 - U**2 - 1) / (4 * z) * log - 1 + U * angles)
+    u = U * q * KF_RS / rs
+    close(akck.lindhard_imag(q, rs, u), expected, 1e-12)
+    close(jax.jit(akck.lindhard)(q, rs, 1j * u), expected, 1e-12)
+
+
+@pytest.mark.parametrize("kernel", [elementary(jnp), pytest.param("causal", marks=SLOW)])
+@pytest.mark.parametrize("size", [16, pytest.param(2000, marks=SLOW)])
+def test_a_batch_of_energies_is_its_elements(size, kernel):
+    rs = np.linspace(1, 5, size)
+    singly = [akck.correlation_energy(r, kernel) for r in rs[:: size // 16].tolist()]
+    for f in akck.correlation_energy, jax.jit(akck.correlation_energy, static_argnums=1):
+        close(np.asarray(f(rs, kernel))[:: size // 16], singly, 1e-12)

@@ -1,0 +1,106 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import agree, central_difference, close
+from test_embedding import BLOCH, CELL, DN, MILLER, OTHER, N
+
+import akck_jax as akck
+
+
+def by_matrix(dn, n=N, q=BLOCH, **options):
+    matrix = np.asarray(akck.kernel_matrix(q, MILLER, n, CELL, **options))
+    return np.fft.ifftn((matrix @ np.fft.fftn(dn).ravel()).reshape(n.shape))
+
+
+@pytest.fixture(scope="module")
+def op():
+    return akck.kernel_operator(N, CELL)
+
+
+def test_it_is_the_matrix_and_symmetric(op):
+    assert (op.error <= 1e-4, 20 < op.rank < 36, op(DN).dtype) == (True, True, float)
+    agree(op(DN), by_matrix(DN, q=np.zeros(3)).real, float(op.error))
+    close((OTHER * op(DN)).sum(), (DN * op(OTHER)).sum(), 1e-12)
+    close(op(DN + 1j * OTHER), np.asarray(op(DN)) + 1j * np.asarray(op(OTHER)), 1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "tolerance"), [(N, 1e-2), (N, 1e-7), (N**3, 1e-4)])
+def test_the_reported_error_holds_for_every_wave_and_every_point(n, tolerance):
+    op = akck.kernel_operator(n, CELL, q=BLOCH, tolerance=tolerance)
+    assert op.error <= tolerance
+    units = np.eye(n.size).reshape(-1, *n.shape)[::3]
+    for dn in *units, *np.fft.ifftn(units, axes=(1, 2, 3)):
+        agree(op(dn), by_matrix(dn, n), 2 * float(op.error))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"channel": "spin", "coupling": 0.5},
+        {"kernel": "causal", "omega": 0.2},
+        {"kernel": lambda q, rs, u: q**2 / (1 + u + rs * q**2), "u": 0.3},
+    ],
+)
+def test_options_mean_what_they_mean_in_the_matrix(options):
+    expected = by_matrix(DN, **options)
+    agree(akck.kernel_operator(N, CELL, q=BLOCH, **options)(DN), expected, 1e-4)
+    agree(akck.apply_kernel(DN, N, CELL, q=BLOCH, **options), expected, 1e-6)
+
+
+def test_it_passes_through_transformations(op):
+    @jax.jit
+    def twice(op, dn):
+        return jax.lax.scan(lambda dn, _: (op(dn), None), dn, length=2)[0]
+
+    batch = jax.vmap(twice, (None, 0))(op, np.stack([DN, OTHER]))
+    agree(batch[1], np.asarray(op(op(OTHER))), 1e-13)
+    agree(jax.grad(lambda dn: (OTHER * op(dn)).sum())(DN), np.asarray(op(OTHER)), 1e-13)
+
+
+@pytest.mark.parametrize("transform", [jax.jit, jax.grad])
+def test_under_a_trace_the_rank_must_be_given(transform):
+    with pytest.raises(ValueError, match=r"pass rank=op\.rank"):
+        transform(lambda a: akck.kernel_operator(N, CELL, akck.G_PLUS.replace(a4=a))(DN).sum())(1.0)
+
+
+@pytest.mark.slow
+def test_gradients_are_those_of_the_exact_kernel():
+    def kernel(a):  # at a = 0 its rank is 1, and that of its derivative is far higher
+        return lambda q, rs: (q * rs) ** 2 / 15 + a * q**2 / (1 + rs * q**2)
+
+    def ours(n, params):
+        return (OTHER * akck.kernel_operator(n, CELL, params, rank=40)(DN)).sum()
+
+    def exact(n, params):
+        return (OTHER * akck.apply_kernel(DN, n, CELL, params, order=48)).sum()
+
+    gradients = [jax.jit(jax.grad(f, (0, 1))) for f in (ours, exact)]
+    for n in N, np.full(N.shape, 0.02):
+        for mine, true in zip(
+            *(jax.tree.leaves(g(n, akck.G_PLUS)) for g in gradients), strict=True
+        ):
+            agree(mine, np.asarray(true), 1e-3)
+    slope = central_difference(lambda a: exact(N, kernel(a - 1)), 1.0)
+    close(jax.grad(lambda a: ours(N, kernel(a)))(0.0), slope, 1e-3)
+    batch = jax.vmap(lambda n: akck.kernel_operator(n, CELL, rank=40))(jnp.stack([N, 2 * N]))
+    agree(
+        jax.vmap(lambda op: op(DN))(batch)[1], np.asarray(akck.apply_kernel(DN, 2 * N, CELL)), 1e-5
+    )
+
+
+@pytest.mark.slow
+def test_a_tolerance_that_is_not_reached_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="the kernel has a kink"):
+        op = akck.kernel_operator(N, CELL, "ralda", BLOCH)
+    agree(op(DN), by_matrix(DN, kernel="ralda"), float(op.error))
+
+
+@pytest.mark.slow
+def test_float32():
+    op = akck.kernel_operator(*(a.astype(np.float32) for a in (N, CELL)))
+    dv = op(DN.astype(np.float32))
+    assert dv.dtype == np.float32
+    agree(dv, np.asarray(akck.apply_kernel(DN, N, CELL)), 1e-4)
