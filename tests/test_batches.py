@@ -36,7 +36,7 @@ def test_the_formulas_that_use_wide_vectors(size, dtype):
 def elementary(xp):
     def G(q, rs):
         wavy = xp.sin(q) ** 2 + xp.tanh(q * rs) + xp.log1p(q) + xp.exp(-rs) + xp.arcsinh(q)
-        return xp.arctan(q**2) / 2 + xp.arctan2(q**2, rs) * wavy / 50
+        return xp.arctan(q**2) / 2 + xp.arctan2(q**2, rs) * wavy / 500
 
     return G
 

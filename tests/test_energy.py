@@ -36,6 +36,11 @@ def test_default_grid_is_converged_between_the_references(kernel, low, tolerance
     close(energies(rs, kernel), energies(rs, kernel, "fine"), tolerance)
 
 
+def test_the_aldas_energy_through_its_zero():
+    rs = [0.01, 1, 10, 12, 12.1, 12.2, 15, 20]
+    close(energies(rs, "alda"), energies(rs, "alda", "fine"), atol=1e-9)
+
+
 def test_rpa_has_its_exact_high_density_limit():
     """Gell-Mann and Brueckner's ring sum, with Hoffman's constant (Phys. Rev. B 45, 8730)."""
     close(energies([1e-4], "rpa"), (1 - np.log(2)) / np.pi**2 * np.log(1e-4) - 0.0710995, 3e-5)

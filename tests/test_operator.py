@@ -84,7 +84,7 @@ def test_gradients_are_those_of_the_exact_kernel():
         ):
             agree(mine, np.asarray(true), 1e-3)
     slope = central_difference(lambda a: exact(N, kernel(a - 1)), 1.0)
-    close(jax.grad(lambda a: ours(N, kernel(a)))(0.0), slope, 1e-3)
+    close(jax.grad(lambda a: ours(N, kernel(a)))(0.0), slope, 1e-7)
     batch = jax.vmap(lambda n: akck.kernel_operator(n, CELL, rank=40))(jnp.stack([N, 2 * N]))
     agree(
         jax.vmap(lambda op: op(DN))(batch)[1], np.asarray(akck.apply_kernel(DN, 2 * N, CELL)), 1e-5

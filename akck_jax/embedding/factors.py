@@ -13,9 +13,9 @@ from jax import Array
 
 from akck_jax.embedding.medium import Medium
 from akck_jax.numerics import cross
-from akck_jax.numerics.elementary import epsilon, product, reciprocal
+from akck_jax.numerics.elementary import epsilon, product
 
-_WAVEVECTORS, _DENSITIES, _SPARES = 1024, 768, 128
+_WAVEVECTORS, _DENSITIES, _SPARES = 1024, 768, 64
 
 _matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
 
@@ -38,8 +38,8 @@ class Table:
     The least k has no say in the columns' scales, since at k = 0 even a bounded G leaves f_xc huge
     in vacuum.
 
-    Below these rows stand faint spare ones, which are smooth bumps in ln rs. They take up the terms
-    that the kernel does not need, since its derivative by a parameter may need them.
+    Below these rows stand faint spare ones, which are Chebyshev polynomials in ln rs. They take up
+    the terms that the kernel does not need, since its derivative by a parameter may need them.
     """
 
     def __init__(self, gas: Medium, k: Array) -> None:
@@ -57,11 +57,11 @@ class Table:
         )
 
     def _spare_rows(self, index: Array, rs: Array) -> Array:
-        low, span = jnp.log(self.rs[0]), jnp.log(self.rs[-1] / self.rs[0])
-        centre = low + span * index.astype(rs.dtype)[:, None] / (_SPARES - 1)
-        distance = (jnp.log(rs)[None] - centre) / jnp.maximum(span / 8, 0.1)
+        low, high = jnp.log(self.rs[0]), jnp.log(self.rs[-1])
+        s = (jnp.log(rs) - (low + high) / 2) / jnp.maximum(0.501 * (high - low), 0.1)
+        degree = jnp.maximum(index, 0).astype(rs.dtype)[:, None]
         height = max(1e-9, 100 * epsilon(rs)) / (self.by_rs * self.rs**2).max()
-        return height * rs[None] ** 2 * reciprocal(1 + distance**2)
+        return height * 0.9**degree * rs[None] ** 2 * jnp.cos(degree * jnp.arccos(s)[None])
 
     def _rows(self, index: Array, rs: Array) -> Array:
         """Some rows at any densities, without the columns' scales."""

@@ -31,7 +31,10 @@ def _mode(kernel: Kernel, q: Array, rs: Array) -> tuple[Array, Callable[[Array],
         return denominator(w).real
 
     # The f-sum rule puts −2x²/3L between w² − edge² and w², which brackets the root.
-    edge, bare = continuum_edge(x), jnp.sqrt(2 / 3 * strength(reduced_plasma_frequency(rs)).real)
+    edge, bare = (
+        jnp.asarray(continuum_edge(x)),
+        jnp.sqrt(2 / 3 * strength(reduced_plasma_frequency(rs)).real),
+    )
     low, high = jax.lax.stop_gradient((jnp.maximum(edge, bare / 2), 2 * hypot(edge, bare)))
     w = implicit_root(real, bisect(real, low, high))
     found = real(low) > 0
