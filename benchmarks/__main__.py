@@ -14,16 +14,21 @@ import tempfile
 
 import jax
 
-from benchmarks import peer, precision, scaling
+from benchmarks import causal, embedding, peer, precision, scaling
 
 SECTIONS = {
     "speed": peer.speed,
     "process": peer.whole_process,
     "gradients": scaling.gradients,
+    "dynamic": scaling.dynamic,
+    "compilation": scaling.compilation,
+    "operator": embedding.operator,
+    "matrix": embedding.matrix,
     "limit": scaling.limit,
     "growth": scaling.growth,
     "memory": scaling.memory,
     "precision": precision.float32,
+    "validation": causal.cross_validation,
 }
 
 if __name__ == "__main__":

@@ -35,28 +35,27 @@ def compare(name, ours, theirs, tolerance, like_theirs=None):
     row(name, duration(warm), duration(peer), ratio, duration(cold - warm), f"{difference:.0e}")
 
 
-def points():
+def points(channel, G):
     """The paper's, if they are at hand; otherwise as many, drawn around the published model."""
     if "AKCK_DATA" in os.environ:
-        return "the paper's 85 points", akck.paper_data()
+        return "the paper's", akck.paper_data(channel)
     rs, x = np.resize([1.0, 2, 5, 10], 85), np.linspace(0.1, 4, 85)
     q, error = x * KF_RS / rs, 0.005 + 0.02 * x
     noise = error * np.random.default_rng(0).normal(size=85)
-    return "85 synthetic points", akck.QMCData(q, rs, akck.g_plus(q, rs) + noise, error)
+    return "synthetic", akck.QMCData(q, rs, G(q, rs) + noise, error)
 
 
-def compare_bootstrap():
-    label, data = points()
-    fit, rng = akck.fit_g_plus(data), np.random.default_rng(0)
+def compare_bootstrap(sign, channel, G, fit_g):
+    label, data = points(channel, G)
+    fit, rng = fit_g(data), np.random.default_rng(0)
     start, errors = (np.array(jax.tree.leaves(tree)) for tree in (fit.params, fit.errors))
 
     def residuals(a, i):
-        return (simple_LFF(data.q[i], data.rs[i], a, "+") - data.g[i]) / data.error[i]
+        return (simple_LFF(data.q[i], data.rs[i], a, sign) - data.g[i]) / data.error[i]
 
     def theirs():
-        fits = [
-            least_squares(residuals, start, args=(i,)).x for i in rng.integers(85, size=(1000, 85))
-        ]
+        draws = rng.integers(len(data), size=(1000, len(data)))
+        fits = [least_squares(residuals, start, args=(i,)).x for i in draws]
         return np.median(fits, axis=0) / errors
 
     def ours():
@@ -65,7 +64,7 @@ def compare_bootstrap():
             / errors
         )
 
-    compare(f"1,000 resamples of {label}", ours, theirs, 0.5)
+    compare(f"1,000 resamples of G{sign}, {label} {len(data)} points", ours, theirs, 0.5)
 
 
 def speed():
@@ -79,6 +78,10 @@ def speed():
         ("G−", akck.g_minus, g_minus_new, 1e-10),
     ):
         compare(f"{name}, 2²⁰ pairs", partial(G, *on_device), partial(peer, q, rs), tolerance)
+        own = jax.jit(lambda q, rs, G=G: G(q, rs))
+        compare(
+            "the same in your own `jit`", partial(own, *on_device), partial(peer, q, rs), tolerance
+        )
         compare(
             f"{name}, one rs and 2²⁰ q",
             partial(G, on_device[0], 2.0),
@@ -92,7 +95,12 @@ def speed():
         compare(
             f"ε_c, {kernel}", ours, partial(get_ec, 2.0, theirs), tolerance, partial(ours, "paper")
         )
-    compare_bootstrap()
+    compare_bootstrap("+", "charge", akck.g_plus, akck.fit_g_plus)
+    compare_bootstrap("-", "spin", akck.g_minus, akck.fit_g_minus)
+
+
+FIT = ["-m", "akck_jax", "fit", "g-plus", "--data", "dmc", "--bootstrap", "1000"]
+CACHE = {"JAX_COMPILATION_CACHE_DIR": "cache", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
 
 
 def whole_process():
@@ -102,14 +110,19 @@ def whole_process():
             "-c",
             "from AKCK_LFF.corr import get_ec; get_ec(2.0, 'NEW')",
         ],
+        "`akck fit g-plus --data dmc --bootstrap 1000`": FIT,
+        "the same, with JAX's persistent cache": FIT,
         "`akck --help`": ["-m", "akck_jax", "--help"],
     }
 
-    def run(arguments):
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    def run(name):
+        environment = os.environ | (CACHE if "cache" in name else {})
+        subprocess.run(
+            [sys.executable, *commands[name]], check=True, capture_output=True, env=environment
+        )
 
     header("process", "time")
     for name, seconds in zip(
-        commands, best(*(partial(run, c) for c in commands.values())), strict=True
+        commands, best(*(partial(run, name) for name in commands), rounds=3), strict=True
     ):
         row(name, duration(seconds))

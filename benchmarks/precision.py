@@ -36,6 +36,7 @@ def cases():
         "g_plus g_minus f_xc g_plus_corradini": (q, rs),
         "g_plus_ra g_minus_ra": (q, rs, 0.0),
         "g_plus_rmcp07": (q, rs, u),
+        "g_plus_causal": (q, rs, u),
         "lindhard_imag": (q, rs, u),
         "lindhard": (q, rs, u),
         "correlation_energy": (rs,),
@@ -58,6 +59,19 @@ def cases():
     yield (
         "g_from_response",
         [(akck.g_from_response, (*measured, akck.density_response(*measured)))],
+        True,
+    )
+    yield (
+        "pair_distribution",
+        [
+            (
+                akck.pair_distribution,
+                (
+                    decades(-1, 1.5) / kF,
+                    rs,
+                ),
+            )
+        ],
         True,
     )
     matrix = partial(akck.kernel_matrix, [0, 0, 0], np.indices((3, 3, 3)).reshape(3, -1).T)

@@ -9,13 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import akck_jax as akck
-from benchmarks.timing import best, duration, header, once, pairs, row
-
-
-def warm(*works, **options):
-    for work in works:
-        once(work)
-    return best(*works, **options)
+from benchmarks.timing import duration, header, once, pairs, row, warm
 
 
 def gradients():
@@ -30,10 +24,10 @@ def gradients():
     for name, (f, arguments) in cases.items():
         both = jax.value_and_grad(f, (0, 1))
         both = jax.jit(jax.vmap(both) if np.ndim(arguments[0]) else both)
-        value, gradient = warm(partial(f, *arguments), partial(both, *arguments))
+        value, gradient = warm(partial(jax.jit(f), *arguments), partial(both, *arguments))
         row(name, duration(value), duration(gradient), f"{gradient / value:.1f}")
     forward = jax.jit(lambda q, rs: jax.jvp(partial(akck.g_plus, q), (rs,), (rs**0,))[1])
-    value, slope = warm(partial(akck.g_plus, *many), partial(forward, *many))
+    value, slope = warm(partial(jax.jit(akck.g_plus), *many), partial(forward, *many))
     name = "∂G+/∂rs alone, by `jax.jvp`, 2²⁰ pairs"
     row(name, duration(value), duration(slope), f"{slope / value:.1f}")
 
@@ -64,12 +58,32 @@ def growth():
         arguments = jax.device_put(pairs(10**power))
         (seconds,) = warm(partial(akck.g_plus, *arguments), rounds=3)
         row(f"1e{power}", duration(seconds), f"{seconds * 10 ** (9 - power):.1f}")
-    print()
-    header("`apply_kernel`, n varying a hundredfold", "time", "ns / (N log₂ N)")
-    for side in 32, 48, 64, 96:
-        n = jax.device_put(1e-3 * 100 ** np.random.default_rng(0).uniform(size=(side,) * 3))
-        (seconds,) = warm(partial(akck.apply_kernel, n, n, side / 4 * np.eye(3)), rounds=3)
-        row(f"{side}³", duration(seconds), f"{1e9 * seconds / (n.size * np.log2(n.size)):.0f}")
+
+
+def dynamic():
+    header("one ε_c", "time", "in static energies")
+    kernels = "akck", "causal", "rmcp07", "ra"
+    times = warm(*(partial(akck.correlation_energy, 2.0, kernel) for kernel in kernels))
+    for kernel, seconds in zip(kernels, times, strict=True):
+        row(kernel, duration(seconds), f"{seconds / times[0]:.1f}")
+
+
+def compilation():
+    def chi(q, rs, omega):
+        return akck.density_response(q, rs, omega).imag
+
+    cases = {
+        "χ": chi,
+        "∂²χ/∂q², forward": jax.jacfwd(jax.jacfwd(chi)),
+        "∂²χ/∂q², by `jax.hessian`": jax.hessian(chi),
+        "the Hessian in q, rs and ω": jax.hessian(chi, (0, 1, 2)),
+    }
+    header("first call of", "time", "in first calls of χ")
+    times = []
+    for name, f in cases.items():
+        jax.clear_caches()
+        times.append(once(partial(jax.jit(f), 1.0, 2.0, 0.3))[1])
+        row(name, duration(times[-1]), f"{times[-1] / times[0]:.1f}")
 
 
 PROCESS = """
@@ -93,6 +107,7 @@ def memory():
         "100,000 S(q), gradient": "jax.grad(lambda r: akck.structure_factor(1 / r, r).sum())(rs)",
         "`apply_kernel`, 64³": "akck.apply_kernel(n, n, cell)",
         "the same, gradient": "jax.grad(lambda n: akck.apply_kernel(n, n, cell).sum())(n)",
+        "preparing and applying `kernel_operator`, 64³": "akck.kernel_operator(n, cell)(n)",
     }
     header("work", "peak of the whole process", "time of the whole process")
     for name, work in cases.items():

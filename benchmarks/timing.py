@@ -26,6 +26,12 @@ def best(*works, rounds=5, seconds=0.2):
     return least
 
 
+def warm(*works, **options):
+    for work in works:
+        once(work)
+    return best(*works, **options)
+
+
 def duration(seconds):
     scale, unit = next(u for u in [(1, "s"), (1e-3, "ms"), (0, "µs")] if seconds >= u[0])
     return f"{seconds / (scale or 1e-6):.3g} {unit}"

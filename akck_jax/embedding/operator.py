@@ -62,7 +62,7 @@ def _apply(op: KernelOperator, dn: ArrayLike) -> Array:
     zero = jnp.zeros_like(dn), jnp.zeros_like(dn_G)
     terms = op._of_k, op._of_r
     return waves.joined(
-        accumulate(lambda term: waves.halves(term[0], term[1], dn, dn_G), terms, zero)
+        accumulate(lambda term: waves.halves(term[0], term[1], dn, dn_G), terms, zero, unroll=2)
     )
 
 

@@ -1,0 +1,85 @@
+"""The kernel of a real density: the operator in Hartree solves, and the matrix beside GPAW's."""
+
+import importlib.util
+import sys
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import akck_jax as akck
+from benchmarks.timing import duration, header, once, row, warm
+
+
+@jax.jit
+def hartree_solve(v, dn):
+    return jnp.fft.irfftn(v * jnp.fft.rfftn(dn), dn.shape)
+
+
+def operator():
+    """With n varying a hundredfold at random, at a spacing of a quarter of a bohr."""
+    titles = (
+        "rank",
+        "`error`",
+        "true error",
+        "preparing, first and again",
+        "memory",
+        "one application",
+    )
+    header("grid", *titles, "in Hartree solves", "`apply_kernel`, in the same")
+    rng = np.random.default_rng(0)
+    for side in 32, 48, 64, 96, 128:
+        shape, cell = (side,) * 3, side / 4 * np.eye(3)
+        n, dn = jax.device_put((1e-3 * 100 ** rng.uniform(size=shape), rng.normal(size=shape)))
+        (_, first), (op, again) = (once(partial(akck.kernel_operator, n, cell)) for _ in range(2))
+        works = partial(op, dn), partial(akck.apply_kernel, dn, n, cell)
+        solve = partial(hartree_solve, jnp.ones((side, side, side // 2 + 1)), dn)
+        ours, direct, unit = warm(*works, solve, rounds=3 if side < 96 else 1)
+        dv, exact = (np.asarray(work()) for work in works)
+        errors = f"{op.error:.0e}", f"{np.abs(dv - exact).max() / np.abs(exact).max():.0e}"
+        size = f"{sum(leaf.nbytes for leaf in jax.tree.leaves(op)) / 1e6:,.0f} MB"
+        times = f"{duration(first)}, {duration(again)}", size, duration(ours)
+        row(f"{side}³", str(op.rank), *errors, *times, f"{ours / unit:.0f}", f"{direct / unit:.0f}")
+
+
+def matrix():
+    if not importlib.util.find_spec("gpaw"):
+        print("GPAW is not installed.")
+        return
+    from ase.build import bulk
+    from gpaw import GPAW, PW
+    from gpaw.response import ResponseContext, ResponseGroundStateAdapter
+    from gpaw.response.density_kernels import DensityXCKernel
+    from gpaw.response.qpd import SingleQPWDescriptor
+
+    from akck_jax.gpaw.kernel import XC, Embedded, all_electron_density
+
+    atoms = bulk("Si")
+    atoms.calc = GPAW(mode=PW(400), xc="LDA", kpts=(2, 2, 2), txt=None)
+    atoms.get_potential_energy()
+    atoms.calc.write("si.gpw", "all")
+    gs = ResponseGroundStateAdapter.from_gpw_file("si.gpw")
+    n, qpd = all_electron_density(gs), SingleQPWDescriptor.from_q([0.25, 0, 0], 5.5, gs.gd)
+
+    def theirs(**options):
+        return partial(
+            DensityXCKernel.from_functional(gs, ResponseContext(None), "ALDA", **options), qpd
+        )
+
+    def ours(*xc):
+        return partial(Embedded(XC(*xc), n).matrix, qpd)
+
+    works = {
+        "GPAW's ALDA, with PAW corrections": theirs(),
+        "GPAW's ALDA, on the grid": theirs(rshelmax=None),
+        '`"alda"`': ours("alda"),
+        '`"akck"`': ours("akck"),
+        '`"akck"`, `average="wavevector"`': ours("akck", "wavevector"),
+    }
+    if not np.allclose(ours("alda")(), theirs(rshelmax=None)(), rtol=0, atol=1e-11):
+        sys.exit("the ALDA matrices differ")
+    header(f"silicon, {qpd.ngmax} plane waves, grid {n.shape}", "time", "over the first")
+    times = warm(*works.values(), rounds=2)
+    for name, seconds in zip(works, times, strict=True):
+        row(name, duration(seconds), f"{seconds / times[0]:.2g}")
