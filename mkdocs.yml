@@ -1,0 +1,46 @@
+site_name: akck-jax
+site_description: Differentiable linear response of the uniform electron gas, in JAX
+use_directory_urls: false
+exclude_docs: "*.py"
+hooks: [docs/hooks.py]
+extra_css: [style.css]
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+nav:
+  - Start: index.md
+  - Background: [theory.md, conventions.md]
+  - Using it: [kernels.md, causal.md, response.md, embedding.md, gpaw.md, fitting.md, files.md, command.md]
+  - Notebooks:
+      - notebooks/1-tour.md
+      - notebooks/2-refitting.md
+      - notebooks/3-tddft.md
+      - notebooks/4-batches.md
+      - notebooks/5-slab.md
+      - notebooks/6-gpaw.md
+  - Looking up: [reference.md, accuracy.md, performance.md, devices.md, migrating.md, contributing.md]
