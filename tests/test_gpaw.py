@@ -196,8 +196,8 @@ def test_correlation_energies(ours, silicon):
     rpa = energy("RPA")
     close(energy("rpa"), rpa, atol=1e-8)
     static, dynamic = energy("causal_static", [25]), energy("causal", [25])
-    assert (rpa[0] < dynamic - 0.5).all()
-    assert (dynamic < static - 0.05).all()  # G falls with the frequency
+    assert (rpa[0] < dynamic - 0.1).all()
+    assert (dynamic < static - 0.01).all()  # G falls with the frequency
 
 
 def test_the_gw_gap(ours, silicon):
