@@ -49,7 +49,8 @@ def test_jit_vmap_grad_and_jacfwd(name):
 
     reverse, forward, value = np.reshape(everything(np.tile(steps, 2)), (3, 2, -1))
     close(reverse, forward, 1e-10, 1e-15)
-    close(reverse[:, 0], value @ stencil, 1e-7, 1e-10)
+    # The operator picks its terms anew at each point, which adds noise to the difference.
+    close(reverse[:, 0], value @ stencil, 1e-7, 1e-7 if name == "kernel_operator" else 1e-10)
     assert reverse.any()
 
 
